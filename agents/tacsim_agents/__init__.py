@@ -1,0 +1,1 @@
+"""The built-in players, and the parts they are made of."""

@@ -1,0 +1,1 @@
+"""The games: `tacsim_markets.classic` and `tacsim_markets.scm`."""

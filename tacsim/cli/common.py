@@ -1,0 +1,117 @@
+"""Options and printing that several commands share."""
+
+import json
+import os
+import sys
+from collections.abc import Iterable, Iterator, Sequence
+from contextlib import contextmanager, redirect_stdout
+from pathlib import Path
+from typing import TYPE_CHECKING, Annotated, Any
+
+import typer
+
+if TYPE_CHECKING:
+    from tacsim.results import GameResult
+
+ScenarioArgument = Annotated[
+    str, typer.Argument(metavar="SCENARIO", help="A bundled scenario (see `tacsim list`) or a TOML file.")
+]
+AgentsOption = Annotated[
+    list[str] | None,
+    typer.Option(
+        "--agent",
+        metavar="AGENT",
+        help="saa, 'saa(scenarios=32)', equilibrium+saa or mine.py:Class. Repeats; replaces the scenario's.",
+    ),
+]
+SeedOption = Annotated[int, typer.Option(help="The same seed gives the same games.")]
+DeadlineOption = Annotated[
+    float | None, typer.Option(metavar="SECONDS", help="Thinking time for each hotel round or SCM day.")
+]
+OutOption = Annotated[
+    Path | None, typer.Option(metavar="DIR", help="A folder in which to store the results.")
+]
+IsolationOption = Annotated[
+    str,
+    typer.Option(
+        metavar="auto|none|all", help="Which agents get their own process. auto: all but built-ins."
+    ),
+]
+JsonOption = Annotated[bool, typer.Option("--json", help="Print one JSON value and nothing else.")]
+
+
+@contextmanager
+def clean_stdout(active: bool) -> Iterator[None]:
+    """Meanwhile, send all that is printed, by Python or by C code, to standard error."""
+    if not active:
+        yield
+        return
+    sys.stdout.flush()
+    saved = os.dup(1)
+    os.dup2(2, 1)
+    try:
+        with redirect_stdout(sys.stderr):
+            yield
+    finally:
+        sys.stdout.flush()
+        os.dup2(saved, 1)
+        os.close(saved)
+
+
+def print_json(value: Any) -> None:
+    print(json.dumps(value, indent=2, allow_nan=False))
+
+
+def printable(text: str) -> str:
+    """`text` with its control characters spelled out, so that a name cannot steer the terminal."""
+    return "".join(letter if letter.isprintable() else repr(letter)[1:-1] for letter in text)
+
+
+def print_table(columns: Sequence[str], rows: Iterable[Sequence[str]], *, text_columns: int = 1) -> None:
+    """The first `text_columns` are set left and the rest right. Cells are never read as markup or cut."""
+    from rich import box
+    from rich.console import Console
+    from rich.table import Table
+    from rich.text import Text
+
+    table = Table(box=box.SIMPLE_HEAD, show_edge=False, pad_edge=False, collapse_padding=True)
+    for index, column in enumerate(columns):
+        table.add_column(Text(column), justify="left" if index < text_columns else "right")
+    for row in rows:
+        table.add_row(*(Text(printable(cell)) for cell in row))
+    Console(width=1000).print(table)
+
+
+def print_game(result: "GameResult", *, as_json: bool) -> None:
+    """A game's scores with their parts, and what went wrong for whom."""
+    if as_json:
+        print_json(result.to_json())
+        return
+    parts = list(result.seats[0].parts)
+    digits = 0 if all(float(seat.score).is_integer() for seat in result.seats) else 2
+    print_table(
+        ["seat", "agent", "score", *parts, "late", "faults", "think s"],
+        [
+            [
+                str(number),
+                seat.agent,
+                f"{seat.score:z,.{digits}f}",
+                *(f"{seat.parts[part]:z,.0f}" for part in parts),
+                str(seat.late),
+                str(seat.faults),
+                f"{seat.think_seconds:.2f}",
+            ]
+            for number, seat in enumerate(result.seats, start=1)
+        ],
+        text_columns=2,
+    )
+    for number, seat in enumerate(result.seats, start=1):
+        who = f"Seat {number} ({printable(seat.agent)})"
+        # The dummies bid carelessly by design, and their refusals would drown the user's own.
+        for incident in seat.incidents if seat.agent != "dummy" or seat.faults or seat.late else ():
+            times = f" ({incident.count} times)" if incident.count > 1 else ""
+            print(f"{who} {incident.kind}: {printable(incident.cause)}{times}")
+            for line in incident.traceback.splitlines():
+                print("   ", printable(line))
+        if seat.cut_short:
+            print(f"{who}: the deadline cut {seat.cut_short} solves short, so this game may not repeat.")

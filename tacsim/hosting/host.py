@@ -1,0 +1,33 @@
+"""What a seat needs from whatever runs its agent."""
+
+from collections.abc import Sequence
+from typing import Any, NamedTuple, Protocol
+
+
+class Fault(NamedTuple):
+    cause: str
+    traceback: str = ""
+
+
+class Answer(NamedTuple):
+    actions: Sequence[Any] = ()
+    malformed: Sequence[str] = ()
+    seconds: float = 0.0
+    late: bool = False
+    cut_short: bool = False
+    fault: Fault | None = None
+    benched: str | None = None
+    """Why the agent sits out the rest of the game, on the answer at which that was decided."""
+
+
+class Host(Protocol):
+    """Runs one agent for one game. No method raises on the agent's account."""
+
+    def start(self) -> Answer:
+        """Build and warm up the agent. Only the answer's `fault` and `benched` matter."""
+
+    def decide(self, observation: Any, seconds: float) -> Answer: ...
+
+    def output(self) -> str: ...
+
+    def close(self) -> None: ...
