@@ -1,0 +1,148 @@
+"""Plays games on a Dask cluster. The user's files travel with the work, so no disk need be shared."""
+
+import logging
+import tempfile
+import threading
+import uuid
+from collections import Counter
+from collections.abc import Generator, Iterator
+from concurrent.futures import CancelledError
+from contextlib import suppress
+from dataclasses import replace
+from itertools import islice
+from pathlib import Path
+from typing import Any
+
+from tacsim import __version__, files
+from tacsim.errors import UserError
+from tacsim.tournament.plan import Job, Plan
+from tacsim.tournament.worker import ATTEMPTS, Played, Worker
+
+Shipment = dict[str, dict[str, bytes]]
+"""For each agent's label, its files by name."""
+
+_CONNECT_SECONDS = 10
+_RECOUNT_SECONDS = 2
+
+
+def play_on_cluster(
+    jobs: Iterator[Job], plan: Plan, address: str, most_at_once: int | None
+) -> Generator[Played, None, None]:
+    """Each game as it ends. Closing the generator stops the games that are under way."""
+    if unshippable := [agent.label for agent in plan.agents if not agent.portable]:
+        raise UserError(f"{unshippable[0]} has no source to send to the cluster. Put the class in a file.")
+    shipment = {agent.label: agent.sources() for agent in plan.agents}
+    run = uuid.uuid4().hex
+    with _connect(address) as client:
+        pending: dict[Any, Job] = {}
+        try:
+            yield from _drive(client, jobs, run, shipment, most_at_once, pending)
+        except (OSError, CancelledError) as error:
+            raise UserError(f"The cluster at {address} failed: {error}") from None
+        except ImportError as error:
+            raise UserError(
+                f"Install tacsim {__version__} on the scheduler and all workers: {error}"
+            ) from None
+        finally:
+            if client.status == "running":
+                with suppress(OSError):
+                    client.cancel(list(pending))
+                    client.run(_close_stations, run, on_error="ignore")
+
+
+def _connect(address: str) -> Any:
+    try:
+        from distributed import Client
+    except ImportError:
+        raise UserError("--scheduler needs Dask: pip install 'tacsim[cluster]'.") from None
+    if not address.strip():
+        raise UserError("The scheduler's address is empty. Give one such as tcp://host:8786.")
+    try:
+        return Client(address, timeout=_CONNECT_SECONDS, set_as_default=False)
+    except (OSError, ValueError, TypeError, RuntimeError) as error:
+        raise UserError(f"Cannot reach a Dask scheduler at {address}: {error}") from None
+
+
+def _drive(
+    client: Any,
+    jobs: Iterator[Job],
+    run: str,
+    shipment: Shipment,
+    most_at_once: int | None,
+    pending: dict[Any, Job],
+) -> Iterator[Played]:
+    from distributed import KilledWorker, wait
+
+    # A task's result, unlike scattered data, is made again if the worker that holds it dies.
+    shipped = client.submit(dict, list(shipment.items()), key=f"files-{run}")
+    losses: Counter[int] = Counter()
+
+    def submit(job: Job) -> None:
+        key = f"game-{run}-{job.number}-{losses[job.number]}"
+        pending[client.submit(_play, job, run, shipped, __version__, key=key, priority=-job.number)] = job
+
+    if not client.nthreads():
+        logging.getLogger("tacsim").warning("The cluster has no workers yet. Waiting for one to join.")
+    while True:
+        window = most_at_once or max(2, 2 * sum(client.nthreads().values()))
+        for job in islice(jobs, max(0, window - len(pending))):
+            submit(job)
+        if not pending:
+            return
+        with suppress(TimeoutError):  # workers may have joined meanwhile
+            wait(list(pending), timeout=_RECOUNT_SECONDS, return_when="FIRST_COMPLETED")
+        for future in [future for future in pending if future.done()]:
+            job = pending.pop(future)
+            try:
+                yield future.result()
+            except KilledWorker:
+                losses[job.number] += 1
+                if losses[job.number] >= ATTEMPTS:
+                    raise UserError(f"Every Dask worker that takes game {job.number} dies.") from None
+                submit(job)
+
+
+class _Station:
+    """What one thread of a Dask worker keeps for a run: the user's files, and a process to play in.
+
+    With a process of their own, games share neither the GIL nor a crash with Dask or with each other.
+    """
+
+    def __init__(self, run: str, shipment: Shipment) -> None:
+        from distributed import get_worker
+
+        self.run = run
+        self._worker = Worker()
+        self._scratch = tempfile.TemporaryDirectory(dir=get_worker().local_directory)
+        self._homes = {label: Path(self._scratch.name, str(index)) for index, label in enumerate(shipment)}
+        for label, sources in shipment.items():
+            for name, content in sources.items():
+                files.write_bytes(self._homes[label] / name, content)
+
+    def play(self, job: Job) -> Played:
+        agents = tuple(agent.relocated(self._homes[agent.label]) for agent in job.match.agents)
+        return self._worker.play(job._replace(match=replace(job.match, agents=agents)))
+
+    def close(self) -> None:
+        self._worker.close()
+        self._scratch.cleanup()
+
+
+_stations: dict[int, _Station] = {}
+
+
+def _play(job: Job, run: str, shipment: Shipment, version: str) -> Played:
+    if version != __version__:
+        raise UserError(f"A Dask worker has tacsim {__version__}, but this is tacsim {version}.")
+    thread = threading.get_ident()
+    if thread in _stations and _stations[thread].run != run:
+        _stations.pop(thread).close()
+    if thread not in _stations:
+        _stations[thread] = _Station(run, shipment)
+    return _stations[thread].play(job)
+
+
+def _close_stations(run: str) -> None:
+    for thread, station in list(_stations.items()):
+        if station.run == run:
+            _stations.pop(thread).close()

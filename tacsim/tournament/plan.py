@@ -1,0 +1,79 @@
+"""The endless list of games that a tournament stands for. A run plays the first so many."""
+
+from collections import Counter
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass
+from itertools import count
+from typing import NamedTuple
+
+from tacsim.hosting import AgentSpec
+from tacsim.match import Match
+from tacsim.scenario import Scenario
+from tacsim.seeds import derive
+from tacsim.tournament.seating import against_field, rotations
+
+# Few enough digits for a spreadsheet or JavaScript to hold exactly.
+_SEED_RANGE = 10**15
+
+
+class Job(NamedTuple):
+    number: int
+    """From 1."""
+    match: Match
+    keep_log: bool
+
+
+class _FieldMatch(Match):
+    """The field draws the same random numbers in both seatings, so that only the first seat differs."""
+
+    def agent_seed(self, seat: int) -> int:
+        return super().agent_seed(seat) if seat == 0 else derive(self.seed, f"field/{seat}")
+
+
+@dataclass(frozen=True)
+class Plan:
+    scenario: Scenario
+    entrants: tuple[AgentSpec, ...]
+    field: tuple[AgentSpec, ...]
+    """Fixed opponents. If there are any, the two entrants take turns in one seat."""
+    seed: int
+    isolation: str
+
+    @property
+    def agents(self) -> tuple[AgentSpec, ...]:
+        return self.entrants + self.field
+
+    def jobs(self, keep: int) -> Iterator[Job]:
+        """Every game in order. The first `keep` keep their logs."""
+        scenario, seats = self.scenario, self.scenario.rules.seats
+        kind = _FieldMatch if self.field else Match
+        seeds = (
+            against_field(len(self.field), seats)
+            if self.field
+            else rotations(len(self.entrants), seats, self.seed)
+        )
+        numbers = count(1)
+        for index, seatings in enumerate(seeds):
+            seed = derive(self.seed, f"tournament/{index}") % _SEED_RANGE
+            for turn, seating in enumerate(seatings):
+                seated = tuple(self.agents[entrant] for entrant in seating)
+                match = kind(
+                    scenario.game, scenario.rules, seated, seed, scenario.deadline, turn, self.isolation
+                )
+                number = next(numbers)
+                yield Job(number, match, number <= keep)
+
+
+def distinct(agents: Sequence[AgentSpec]) -> tuple[AgentSpec, ...]:
+    """The agents, with `#2`, `#3`, ... after a label that has already been used."""
+    taken = {agent.label for agent in agents}
+    seen: Counter[str] = Counter()
+    named = []
+    for agent in agents:
+        seen[agent.label] += 1
+        label = agent.label
+        if seen[label] > 1:
+            label = next(name for n in count(2) if (name := f"{agent.label} #{n}") not in taken)
+            taken.add(label)
+        named.append(agent.named(label))
+    return tuple(named)

@@ -1,0 +1,48 @@
+"""Plays games on this machine's cores."""
+
+import os
+import queue
+from collections.abc import Generator, Iterator
+from concurrent.futures import FIRST_COMPLETED, Future, ThreadPoolExecutor, wait
+from itertools import islice
+
+from tacsim.tournament.plan import Job
+from tacsim.tournament.worker import Played, Worker
+
+
+def available_cores() -> int:
+    """The cores that this process may use, which under a batch system can be few of the machine's."""
+    if hasattr(os, "sched_getaffinity"):
+        return len(os.sched_getaffinity(0))
+    return os.cpu_count() or 1
+
+
+def play_locally(jobs: Iterator[Job], workers: int) -> Generator[Played, None, None]:
+    """Each game as it ends. Closing the generator ends the workers."""
+    crew = [Worker() for _ in range(workers)]
+    idle: queue.SimpleQueue[Worker] = queue.SimpleQueue()
+    for worker in crew:
+        idle.put(worker)
+
+    def play(job: Job) -> Played:
+        worker = idle.get()
+        try:
+            return worker.play(job)
+        finally:
+            idle.put(worker)
+
+    threads = ThreadPoolExecutor(workers)
+    pending: set[Future[Played]] = set()
+    try:
+        while True:
+            # A few jobs wait in line, so that no worker stands idle while a game is committed.
+            pending |= {threads.submit(play, job) for job in islice(jobs, 3 * workers - len(pending))}
+            if not pending:
+                return
+            done, pending = wait(pending, return_when=FIRST_COMPLETED)
+            for future in sorted(done, key=lambda future: future.exception() is not None):
+                yield future.result()
+    finally:
+        for worker in crew:
+            worker.close()
+        threads.shutdown(cancel_futures=True)

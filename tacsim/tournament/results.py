@@ -1,0 +1,122 @@
+"""A results folder, opened for reading."""
+
+from collections.abc import Iterator
+from dataclasses import asdict
+from functools import cached_property
+from os import PathLike
+from pathlib import Path
+from typing import Any
+
+from tacsim.errors import UserError
+from tacsim.log import GameLog
+from tacsim.results import GameResult
+from tacsim.tournament import store
+from tacsim.tournament.statistics import MIN_SEEDS, Comparison, Standing
+from tacsim.tournament.tally import Tally
+
+
+class Results:
+    """The games of a folder, up to number `last`. They are read from disk as they are asked for."""
+
+    def __init__(self, folder: Path, last: int | None = None) -> None:
+        configuration = store.read_configuration(folder)
+        if configuration is None:
+            reason = f"it has no {store.DATABASE}" if folder.is_dir() else "there is no such folder"
+            raise UserError(f"{folder} holds no results: {reason}. Make some with --out {folder}.")
+        self.folder = folder.absolute()
+        self.configuration = configuration
+        self._last = store.last_game(folder) if last is None else last
+
+    @property
+    def game(self) -> str:
+        """The name of the game that was played."""
+        return self.configuration.game
+
+    @cached_property
+    def tally(self) -> Tally:
+        return Tally(store.read_scores(self.folder, self._last))
+
+    @property
+    def games(self) -> int:
+        return self.tally.games_by_seed.total()
+
+    @property
+    def seeds(self) -> int:
+        return len(self.tally.games_by_seed)
+
+    @cached_property
+    def standings(self) -> list[Standing]:
+        """Best first."""
+        return self.tally.standings()
+
+    @cached_property
+    def comparisons(self) -> list[Comparison]:
+        """Every two entrants, the better as `a`. A fixed field is left out: it never has their seat."""
+        field = {opponent.label for opponent in self.configuration.field}
+        return self.tally.comparisons(row.agent for row in self.standings if row.agent not in field)
+
+    @property
+    def notes(self) -> list[str]:
+        """What a reader of the standings should know."""
+        return list(self._notes())
+
+    def game_results(self) -> Iterator[GameResult]:
+        """Every game, in order."""
+        return (result for _, result in self.numbered())
+
+    def numbered(self) -> Iterator[tuple[int, GameResult]]:
+        return store.read_results(self.folder, self._last)
+
+    def log_files(self) -> dict[int, Path]:
+        """The files of the kept games that are still there, by game number."""
+        paths = ((n, store.log_path(self.folder, n)) for n in store.read_kept(self.folder, self._last))
+        return {number: path for number, path in paths if path.is_file()}
+
+    def logs(self) -> Iterator[GameLog]:
+        """Every kept game, with its actions."""
+        return map(GameLog.read, self.log_files().values())
+
+    def table(self, name: str) -> Any:
+        """One of the tables that `export` writes, as a pandas DataFrame."""
+        from tacsim.tournament.tables import data_frame
+
+        return data_frame(self, name)
+
+    def to_json(self) -> dict[str, Any]:
+        """Holds no timing and no path, so equal tournaments give equal values."""
+        return {
+            "game": self.game,
+            "games": self.games,
+            "seeds": self.seeds,
+            "standings": [asdict(standing) for standing in self.standings],
+            "comparisons": [asdict(comparison) for comparison in self.comparisons],
+            "notes": self.notes,
+        }
+
+    def __repr__(self) -> str:
+        return f"<Results of {self.games:,} {self.game} games in {self.folder}>"
+
+    def _notes(self) -> Iterator[str]:
+        seatings = self.configuration.seatings
+        if any(standing.ci95 is None for standing in self.standings):
+            yield f"Too few seeds for an interval: it takes {MIN_SEEDS} seeds ({MIN_SEEDS * seatings} games)."
+        if self.configuration.kind == "single games":
+            yield "These are single games: seats were not rotated, so luck with a seat does not cancel."
+        elif any(played < seatings for played in self.tally.games_by_seed.values()):
+            whole = -(-self._last // seatings) * seatings
+            yield f"Not every seed was played in all {seatings} seatings; --games {whole} completes them."
+        seated = {standing.agent for standing in self.standings}
+        if absent := [
+            entrant.label for entrant in self.configuration.entrants if entrant.label not in seated
+        ]:
+            yield f"Yet to play: {', '.join(absent)}."
+        if hurried := [standing.agent for standing in self.standings if standing.cut_short or standing.late]:
+            yield f"The deadline cut {', '.join(hurried)} short, so these results may not repeat exactly."
+
+
+ResultsLike = Results | str | PathLike[str]
+
+
+def open_results(folder: ResultsLike) -> Results:
+    """The results in a folder made with `--out`. A tournament may still be adding to it."""
+    return folder if isinstance(folder, Results) else Results(Path(folder))

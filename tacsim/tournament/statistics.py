@@ -1,0 +1,116 @@
+"""Means, intervals and tests. The unit is the seed: seats and seatings of one seed are not independent.
+
+A mean is the plain mean over an agent's seats. Its variance is the cluster-robust one, with a cluster for
+each seed. When every seed is whole, that is exactly Student's t on the seeds' means, or on their paired
+differences. It stays valid when a seed lacks some of its seatings.
+"""
+
+import math
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
+from itertools import combinations
+from typing import NamedTuple
+
+import numpy as np
+from numpy.typing import NDArray
+
+LEVEL = 0.05
+MIN_SEEDS = 3
+_ROUNDING = 1e-11
+
+Interval = tuple[float, float]
+
+
+@dataclass(frozen=True)
+class Standing:
+    agent: str
+    mean: float
+    ci95: Interval | None
+    """None with too few seeds."""
+    late: int
+    faults: int
+    cut_short: int
+    seats: int
+    """How many scores the mean is of."""
+
+
+@dataclass(frozen=True)
+class Comparison:
+    a: str
+    b: str
+    difference: float
+    """The mean of `a` less that of `b`."""
+    ci95: Interval | None
+    p: float | None
+    """Two-sided, and corrected by Holm's method for all the comparisons of the tournament."""
+
+
+class Estimate(NamedTuple):
+    value: float
+    error: float
+    """The standard error."""
+    seeds: int
+
+    def interval(self) -> Interval | None:
+        if self.seeds < MIN_SEEDS:
+            return None
+        half = t_quantile(self.seeds - 1, 1 - LEVEL / 2) * self.error
+        return self.value - half, self.value + half
+
+    def p(self) -> float | None:
+        from scipy.special import stdtr
+
+        if self.seeds < MIN_SEEDS:
+            return None
+        if self.error == 0:
+            return float(self.value == 0)
+        return float(2 * stdtr(self.seeds - 1, -abs(self.value) / self.error))
+
+
+class Sample:
+    """Scores summed by seed (rows) and agent (columns), with the number of seats in each sum."""
+
+    def __init__(self, totals: NDArray[np.float64], seats: NDArray[np.float64]) -> None:
+        self._means = totals.sum(axis=0) / seats.sum(axis=0)
+        self._played = seats > 0
+        # How far each seed pulls each agent's mean.
+        self._pulls = (totals - seats * self._means) / seats.sum(axis=0)
+        self._noise = _ROUNDING * float(np.abs(totals).max(initial=0))
+
+    def mean(self, agent: int) -> Estimate:
+        return self._estimate(self._means[agent], self._pulls[:, agent], [agent])
+
+    def difference(self, a: int, b: int) -> Estimate:
+        return self._estimate(self._means[a] - self._means[b], self._pulls[:, a] - self._pulls[:, b], [a, b])
+
+    def _estimate(self, value: float, pulls: NDArray[np.float64], agents: list[int]) -> Estimate:
+        seeds = int(self._played[:, agents].sum(axis=0).min())
+        error = math.sqrt(math.fsum(pulls**2) * seeds / max(1, seeds - 1))
+        # Equal scores summed in another order must not pass for a difference.
+        value, error = (float(x) if abs(x) > self._noise else 0.0 for x in (value, error))
+        return Estimate(value, error, seeds)
+
+
+def compare(sample: Sample, agents: dict[str, int]) -> list[Comparison]:
+    """Every two of `agents`, which maps labels to the sample's columns."""
+    pairs = []
+    for a, b in combinations(agents, 2):
+        estimate = sample.difference(agents[a], agents[b])
+        pairs.append(Comparison(a, b, estimate.value, estimate.interval(), estimate.p()))
+    corrected = iter(holm([pair.p for pair in pairs if pair.p is not None]))
+    return [pair if pair.p is None else replace(pair, p=next(corrected)) for pair in pairs]
+
+
+def holm(p_values: Sequence[float]) -> list[float]:
+    corrected = [0.0] * len(p_values)
+    highest = 0.0
+    for rank, index in enumerate(sorted(range(len(p_values)), key=p_values.__getitem__)):
+        highest = max(highest, min(1.0, (len(p_values) - rank) * p_values[index]))
+        corrected[index] = highest
+    return corrected
+
+
+def t_quantile(freedom: float, probability: float) -> float:
+    from scipy.special import stdtrit  # here, so that workers do not load SciPy for nothing
+
+    return float(stdtrit(freedom, probability))

@@ -1,0 +1,79 @@
+"""The answer to "is A better than B?"."""
+
+from bisect import bisect_left
+from dataclasses import dataclass
+from typing import Any
+
+from tacsim.tournament.results import Results
+from tacsim.tournament.statistics import LEVEL, MIN_SEEDS, Estimate, Interval, t_quantile
+
+POWER = 0.8
+
+
+@dataclass(frozen=True)
+class Verdict:
+    a: str
+    b: str
+    games: int
+    difference: float
+    """The mean of `a` less that of `b`."""
+    ci95: Interval | None
+    p: float | None
+    winner: str | None
+    games_needed: int | None
+    """If undecided: the games, in all, that would give an 80% chance of confirming the difference seen."""
+    summary: str
+    """The verdict in one line."""
+    results: Results
+
+    def to_json(self) -> dict[str, Any]:
+        own = {name: value for name, value in vars(self).items() if name not in ("results", "summary")}
+        return {**own, "verdict": self.summary, **self.results.to_json()}
+
+
+def judge(results: Results) -> Verdict:
+    """The verdict on a tournament of two entrants that have both played."""
+    a, b = (entrant.label for entrant in results.configuration.entrants)
+    estimate = results.tally.difference(a, b)
+    p = estimate.p()
+    ahead, behind = (a, b) if estimate.value > 0 else (b, a)
+    gap = amount(abs(estimate.value))
+    winner = needed = None
+    if p is None:
+        needed = 2 * MIN_SEEDS
+        summary = f"Undecided: too few seeds for an interval, which takes at least {needed} games."
+    elif p < LEVEL:
+        winner = ahead
+        summary = f"{ahead} is better than {behind}, by {gap} a game ({p_text(p)})."
+    elif estimate.value == 0:
+        summary = f"Undecided: {a} and {b} have exactly the same mean score."
+    else:
+        needed = 2 * seeds_needed(estimate)
+        summary = (
+            f"Undecided: {ahead} leads by {gap}, which could be chance ({p_text(p)}); "
+            f"about {needed:,} games would be needed to confirm a lead of that size."
+        )
+    return Verdict(
+        a, b, results.games, estimate.value, estimate.interval(), p, winner, needed, summary, results
+    )
+
+
+def seeds_needed(estimate: Estimate) -> int:
+    """The fewest seeds at which the test has `POWER` against a true difference equal to the estimate."""
+    spread = estimate.error * estimate.seeds**0.5
+
+    def enough(seeds: int) -> bool:
+        reach = t_quantile(seeds - 1, 1 - LEVEL / 2) + t_quantile(seeds - 1, POWER)
+        return bool(abs(estimate.value) * seeds**0.5 >= reach * spread)
+
+    return bisect_left(range(10**15), True, lo=estimate.seeds + 1, key=enough)
+
+
+def amount(value: float, *, signed: bool = False) -> str:
+    """A score, to the precision that its size deserves."""
+    digits = 0 if abs(value) >= 10_000 else 1 if abs(value) >= 1 or value == 0 else 3
+    return f"{value:{'+' if signed else ''}z,.{digits}f}"
+
+
+def p_text(p: float) -> str:
+    return "p < 0.001" if p < 0.001 else f"p = {p:.3f}"
