@@ -1,0 +1,76 @@
+"""The catalogue and observations as arrays. A SKU's row is its number less one; components go by id."""
+
+from collections.abc import Iterable, Sequence
+from itertools import chain
+from typing import NamedTuple
+
+import numpy as np
+from numpy.typing import NDArray
+
+from tacsim_markets.scm import (
+    COMPONENTS,
+    LINES,
+    SEGMENTS,
+    SKUS,
+    CustomerOrder,
+    CustomerRfq,
+    Observation,
+    SupplierOffer,
+    SupplierOrder,
+)
+
+Floats = NDArray[np.float64]
+Ints = NDArray[np.int64]
+
+COMPONENT_ROW = {component: row for row, component in enumerate(COMPONENTS)}
+LINE_ROW = {line: row for row, line in enumerate(LINES)}
+
+BASE_PRICES = np.array([part.base_price for part in COMPONENTS.values()], np.float64)
+LINE_COMPONENT = np.array([COMPONENT_ROW[component] for _, component in LINES], np.int64)
+NOMINAL = np.array([sku.nominal_price for sku in SKUS.values()], np.float64)
+CYCLES = np.array([sku.cycles for sku in SKUS.values()], np.int64)
+SEGMENT = np.array([sku.segment for sku in SKUS.values()], np.int64)
+SKUS_IN_SEGMENT = np.bincount(SEGMENT, minlength=len(SEGMENTS))
+PARTS = np.array([[COMPONENT_ROW[part] for part in sku.components] for sku in SKUS.values()], np.int64)
+"""The four component rows of each SKU."""
+RECIPES = (PARTS[:, :, None] == np.arange(len(COMPONENTS))).any(axis=1).astype(np.float64)
+"""SKUs by components: 1 where the SKU takes the component."""
+
+
+class Deals(NamedTuple):
+    """RFQs or orders by column. `price` is an RFQ's reserve or an order's price; `row` is the SKU's."""
+
+    id: Ints
+    row: Ints
+    quantity: Ints
+    due: Ints
+    price: Ints
+    penalty: Ints
+
+
+def deals(records: Sequence[CustomerRfq] | Sequence[CustomerOrder]) -> Deals:
+    columns = np.fromiter(chain.from_iterable(records), np.int64).reshape(-1, len(Deals._fields)).T.copy()
+    columns[1] -= 1
+    return Deals(*columns)
+
+
+def pc_stock(observation: Observation) -> Ints:
+    return np.array([observation.stock[sku] for sku in SKUS], np.int64)
+
+
+def component_stock(observation: Observation) -> Ints:
+    return np.array([observation.stock[part] for part in COMPONENTS], np.int64)
+
+
+def arrivals(
+    observation: Observation, orders: Iterable[SupplierOrder | SupplierOffer], delay: int = 0
+) -> Floats:
+    """Components by days from now: today's stock, then `orders`, each `delay` days after it is due."""
+    days = observation.rules.days - observation.day
+    coming = np.zeros((len(COMPONENTS), days))
+    coming[:, 0] = component_stock(observation)
+    for order in orders:
+        ahead = max(1, order.due - observation.day) + delay
+        if ahead < days:
+            coming[COMPONENT_ROW[order.component], ahead] += order.quantity
+    return coming

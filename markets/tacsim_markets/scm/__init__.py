@@ -1,0 +1,45 @@
+"""TAC SCM: what an agent's author needs to read an observation and to act."""
+
+from tacsim_markets.scm.actions import AcceptOffer, Action, Bid, Produce, RequestQuote, Ship
+from tacsim_markets.scm.catalogue import COMPONENTS, LINES, SEGMENTS, SKUS, SUPPLIERS
+from tacsim_markets.scm.observation import Observation, Stock
+from tacsim_markets.scm.records import (
+    CustomerOrder,
+    CustomerRfq,
+    MarketReport,
+    Penalty,
+    PriceRange,
+    Rates,
+    SupplierOffer,
+    SupplierOrder,
+)
+from tacsim_markets.scm.rules import ScmRules
+from tacsim_markets.scm.schedules import feasible_deliveries, feasible_production, shortfall
+
+__all__ = [
+    "COMPONENTS",
+    "LINES",
+    "SEGMENTS",
+    "SKUS",
+    "SUPPLIERS",
+    "AcceptOffer",
+    "Action",
+    "Bid",
+    "CustomerOrder",
+    "CustomerRfq",
+    "MarketReport",
+    "Observation",
+    "Penalty",
+    "PriceRange",
+    "Produce",
+    "Rates",
+    "RequestQuote",
+    "ScmRules",
+    "Ship",
+    "Stock",
+    "SupplierOffer",
+    "SupplierOrder",
+    "feasible_deliveries",
+    "feasible_production",
+    "shortfall",
+]

@@ -1,0 +1,46 @@
+"""One day's sealed-bid auctions for customer orders."""
+
+from collections.abc import Iterable, Iterator, Sequence
+
+from numpy.random import RandomState
+
+from tacsim_markets.scm.actions import Bid
+from tacsim_markets.scm.records import CustomerOrder, CustomerRfq, PriceRange
+
+
+class Auction:
+    def __init__(self, rfqs: Sequence[CustomerRfq]) -> None:
+        self.rfqs = tuple(rfqs)
+        self._reserves = {rfq.id: rfq.reserve for rfq in rfqs}
+        self._lowest: dict[int, tuple[int, list[int]]] = {}
+
+    def enter(self, seat: int, bid: Bid) -> str | None:
+        """Enter a bid, or give the reason why it is invalid."""
+        rfq, price = bid
+        reserve = self._reserves.get(rfq)
+        if reserve is None:
+            return "the RFQ is not one of today's"
+        if not 0 <= price <= reserve:
+            return "a bid must be between 0 and the RFQ's reserve price"
+        lowest = self._lowest.get(rfq)
+        if lowest is None or price < lowest[0]:
+            self._lowest[rfq] = (price, [seat])
+        elif price == lowest[0] and seat not in lowest[1]:
+            lowest[1].append(seat)
+        return None
+
+    def award(self, stream: RandomState) -> Iterator[tuple[int, CustomerOrder]]:
+        """Each winning seat with its order."""
+        # One draw for every RFQ, tied or not, so that no bid changes a later draw.
+        for rfq, draw in zip(self.rfqs, stream.random_sample(len(self.rfqs)).tolist(), strict=True):
+            if rfq.id in self._lowest:
+                price, seats = self._lowest[rfq.id]
+                winner = sorted(seats)[int(draw * len(seats))]
+                yield winner, CustomerOrder(rfq.id, rfq.sku, rfq.quantity, rfq.due, price, rfq.penalty)
+
+
+def price_report(orders: Iterable[CustomerOrder]) -> tuple[PriceRange, ...]:
+    prices: dict[int, list[int]] = {}
+    for order in orders:
+        prices.setdefault(order.sku, []).append(order.price)
+    return tuple(PriceRange(sku, min(paid), max(paid)) for sku, paid in sorted(prices.items()))

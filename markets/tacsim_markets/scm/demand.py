@@ -1,0 +1,47 @@
+"""Customer demand: three segments, each a trending random walk that issues RFQs."""
+
+from itertools import count
+
+import numpy as np
+from numpy.random import RandomState
+
+from tacsim_markets.scm.catalogue import SKUS
+from tacsim_markets.scm.records import CustomerRfq
+from tacsim_markets.scm.rules import ScmRules
+
+
+class Segment:
+    def __init__(self, index: int, rules: ScmRules, stream: RandomState) -> None:
+        self._rules = rules
+        self._stream = stream
+        self._bounds = rules.rfq_ranges[index]
+        self._skus = np.array([(sku.id, sku.nominal_price) for sku in SKUS.values() if sku.segment == index])
+        self.mean = float(stream.randint(self._bounds[0], self._bounds[1] + 1))
+        self.trend = rules.trend_start
+
+    def step(self) -> None:
+        rules = self._rules
+        trend = self.trend + 2 * rules.trend_step * (self._stream.random_sample() - 0.5)
+        self.trend = min(max(trend, rules.trend_floor), 1 / rules.trend_floor)
+        self.mean *= self.trend
+        low, high = self._bounds
+        if not low <= self.mean <= high:
+            self.mean, self.trend = min(max(self.mean, low), high), 1.0
+
+    def issue(self, day: int, first_id: int) -> list[CustomerRfq]:
+        rules, stream = self._rules, self._stream
+        size = stream.poisson(self.mean)
+        sku, nominal = self._skus[stream.randint(len(self._skus), size=size, dtype=np.int64)].T
+        quantity, lead, reserve_percent, penalty_percent = (
+            stream.randint(low, high + 1, size=size, dtype=np.int64)
+            for low, high in (
+                rules.rfq_quantity,
+                rules.lead_time,
+                rules.reserve_percent,
+                rules.penalty_percent,
+            )
+        )
+        reserve = nominal * reserve_percent // 100
+        penalty = quantity * reserve * penalty_percent // 100
+        columns = (column.tolist() for column in (sku, quantity, day + lead, reserve, penalty))
+        return list(map(CustomerRfq._make, zip(count(first_id), *columns)))

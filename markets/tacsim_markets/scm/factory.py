@@ -1,0 +1,53 @@
+"""One manufacturer's warehouse and assembly line."""
+
+from tacsim_markets.scm.actions import Produce, Ship
+from tacsim_markets.scm.catalogue import BOOK_VALUES, SKUS
+
+
+class Factory:
+    """`inventory` is keyed by component id or SKU. Goods that come in today wait in `arriving`."""
+
+    def __init__(self, cycles: int) -> None:
+        self.cycles = cycles
+        self.cycles_used = 0
+        self.total_cycles_used = 0
+        self.inventory = dict.fromkeys(BOOK_VALUES, 0)
+        self.arriving = dict.fromkeys(BOOK_VALUES, 0)
+
+    def book_value(self) -> int:
+        return sum(BOOK_VALUES[item] * quantity for item, quantity in self.inventory.items())
+
+    def dispatch(self, shipment: Ship) -> str | None:
+        """Take PCs out of stock, or give the reason why the entry is skipped."""
+        if self.inventory[shipment.sku] < shipment.quantity:
+            return "too few PCs were in stock to ship"
+        self.inventory[shipment.sku] -= shipment.quantity
+        return None
+
+    def assemble(self, entry: Produce) -> str | None:
+        """Build a whole entry, or give the reason why it is skipped."""
+        sku = SKUS[entry.sku]
+        needed, left = entry.quantity * sku.cycles, self.cycles - self.cycles_used
+        if needed > left:
+            return "too few cycles were left for the whole entry"
+        for component in sku.components:
+            if self.inventory[component] < entry.quantity:
+                return "too few components were in stock for the whole entry"
+        for component in sku.components:
+            self.inventory[component] -= entry.quantity
+        self.arriving[sku.id] += entry.quantity
+        self.cycles_used += needed
+        self.total_cycles_used += needed
+        return None
+
+    def shelve_arrivals(self) -> None:
+        for item, quantity in self.arriving.items():
+            self.inventory[item] += quantity
+        self.arriving = dict.fromkeys(BOOK_VALUES, 0)
+
+
+def entry_fault(entry: Produce | Ship) -> str | None:
+    """Why a schedule entry could never run, whatever is in stock."""
+    if entry.sku not in SKUS:
+        return "there is no such SKU"
+    return None if entry.quantity > 0 else "the quantity must be positive"

@@ -1,0 +1,202 @@
+"""TAC SCM: the mechanisms in their daily order, and the manufacturers' turn after them."""
+
+from collections.abc import Callable, Generator, Iterable, Mapping, Sequence
+from dataclasses import dataclass, field
+from typing import Any, ClassVar
+
+import simpy
+
+from tacsim.game import Game, Outcome
+from tacsim.panels import Panel
+from tacsim_markets.scm.actions import AcceptOffer, Action, Bid, Produce, RequestQuote, Ship
+from tacsim_markets.scm.auction import Auction, price_report
+from tacsim_markets.scm.bank import draw_rates
+from tacsim_markets.scm.catalogue import SEGMENTS
+from tacsim_markets.scm.demand import Segment
+from tacsim_markets.scm.edge_cases import EDGE_CASES
+from tacsim_markets.scm.factory import entry_fault
+from tacsim_markets.scm.history import History
+from tacsim_markets.scm.manufacturer import Manufacturer
+from tacsim_markets.scm.observation import Observation, Stock
+from tacsim_markets.scm.records import (
+    CustomerOrder,
+    CustomerRfq,
+    MarketReport,
+    Penalty,
+    PriceRange,
+    SupplierOrder,
+)
+from tacsim_markets.scm.reports import Tally, describe_report
+from tacsim_markets.scm.rules import ScmRules
+from tacsim_markets.scm.supply.suppliers import Suppliers
+
+
+@dataclass
+class _News:
+    """What one seat is told about one day."""
+
+    balance: int = 0
+    penalties: tuple[Penalty, ...] = ()
+    deliveries: list[SupplierOrder] = field(default_factory=list)
+    new_orders: list[CustomerOrder] = field(default_factory=list)
+    bids: list[Bid] = field(default_factory=list)
+
+
+class ScmGame(Game):
+    name = "scm"
+    rules_version = 1
+    rules_type = ScmRules
+    action_types = (Bid, RequestQuote, AcceptOffer, Produce, Ship)
+    default_modeler = "learning"
+    default_deadline = 15.0
+    round_name = "day"
+    time_unit = ("day", 15)
+    max_actions = 100_000
+    edge_cases: ClassVar[Mapping[str, Mapping[str, Any]]] = EDGE_CASES
+    rules: ScmRules
+
+    def start(self) -> None:
+        rules, world = self.rules, self.streams.world
+        self.day = 0
+        self.rates = draw_rates(rules, world("rates"))
+        self.manufacturers = [Manufacturer(rules, self.rates) for _ in range(rules.seats)]
+        self.suppliers = Suppliers(rules, world)
+        self.segments = [
+            Segment(index, rules, world(f"demand {name}")) for index, name in enumerate(SEGMENTS)
+        ]
+        self._ties = world("customer ties")
+        self._auction = Auction(())
+        self._rfqs_issued = 0
+        self._price_report: tuple[PriceRange, ...] = ()
+        self._market_report: MarketReport | None = None
+        self._tally = Tally(0)
+        self._today = [_News() for _ in self.manufacturers]
+        self._history = History(rules) if self.keep_history else None
+        # SimPy runs simultaneous events in the order they were scheduled, so this order holds on every day.
+        for mechanism in (self._bank, self._reporter, self._supply, self._customers, self._factories):
+            self.env.process(self._daily(mechanism))
+        self.env.process(self._settlement())
+
+    def turns(self) -> Iterable[tuple[float, int]]:
+        return ((day * self.rules.seconds_per_day, day) for day in range(self.rules.days))
+
+    def observe(self, seat: int) -> Observation:
+        own, today, yesterday = self.manufacturers[seat], self._today[seat], self._yesterday[seat]
+        return Observation(
+            day=self.day,
+            rules=self.rules,
+            rates=self.rates,
+            balance=today.balance,
+            stock=Stock(own.factory.inventory),
+            factory_status=Stock(own.factory_status),
+            utilisation=own.factory.cycles_used / own.factory.cycles,
+            rfqs=self._auction.rfqs,
+            bids=tuple(yesterday.bids),
+            new_orders=tuple(today.new_orders),
+            open_orders=tuple(own.orders.open.values()),
+            penalties=yesterday.penalties,
+            offers=tuple(self.suppliers.clients[seat].offers.values()),
+            deliveries=tuple(today.deliveries),
+            pending_deliveries=tuple(own.purchases.values()),
+            price_report=self._price_report,
+            market_report=self._market_report,
+            refusals=self.take_refusals(seat),
+        )
+
+    def act(self, seat: int, actions: Sequence[Action]) -> None:
+        for action in actions:
+            if isinstance(action, Bid):
+                if not (reason := self._auction.enter(seat, action)):
+                    self._today[seat].bids.append(action)
+            elif isinstance(action, RequestQuote):
+                reason = self.suppliers.take_request(seat, action, self.day)
+            elif isinstance(action, AcceptOffer):
+                reason = self._purchase(seat, action)
+            elif not (reason := entry_fault(action)):
+                self.manufacturers[seat].schedule.append(action)
+            if reason:
+                self.refuse(seat, action, reason)
+
+    def outcomes(self) -> list[Outcome]:
+        return [manufacturer.outcome(self.rules) for manufacturer in self.manufacturers]
+
+    def panels(self, names: Sequence[str]) -> list[Panel]:
+        return self._history.panels(names) if self._history else []
+
+    def _purchase(self, seat: int, action: AcceptOffer) -> str | None:
+        order = self.suppliers.take_order(seat, action.offer)
+        if isinstance(order, str):
+            return order
+        if order.quantity:
+            self.manufacturers[seat].purchase(order)
+            self._tally.record_order(order.component, order.quantity, order.price)
+        return None
+
+    def _daily(self, mechanism: Callable[[], None]) -> Generator[simpy.Event, Any, None]:
+        for day in range(self.rules.days):
+            self.day = day
+            mechanism()
+            yield self.env.timeout(self.rules.seconds_per_day)
+
+    def _bank(self) -> None:
+        for manufacturer in self.manufacturers:
+            manufacturer.account.apply_interest()
+        self._yesterday = self._today
+        self._today = [_News(manufacturer.account.balance) for manufacturer in self.manufacturers]
+
+    def _reporter(self) -> None:
+        if self.day and self.day % self.rules.report_interval == 0:
+            self._market_report = self._tally.report(self.day)
+            self._tally = Tally(self.day)
+            self.announce(describe_report(self._market_report, [news.balance for news in self._today]))
+
+    def _supply(self) -> None:
+        self.suppliers.expire_offers()
+        for line in self.suppliers.lines.values():
+            for seat, order in line.deliver(self.day):
+                self.manufacturers[seat].receive(order.id, order.quantity)
+                self._today[seat].deliveries.append(order)
+                self._tally.delivered[order.component] += order.quantity
+        if self.day:
+            self.suppliers.answer_requests(self.day)
+        for key, line in self.suppliers.lines.items():
+            line.produce()
+            self._tally.capacity[key] += line.capacity
+
+    def _customers(self) -> None:
+        if not self.day:
+            return
+        for manufacturer, news in zip(self.manufacturers, self._today, strict=True):
+            news.penalties = manufacturer.orders.open_day(self.day)
+        for rfq in self._auction.rfqs:
+            self._tally.requested[rfq.sku] += rfq.quantity
+        for seat, order in self._auction.award(self._ties):
+            self.manufacturers[seat].orders.add(order)
+            self._today[seat].new_orders.append(order)
+            self._tally.record_order(order.sku, order.quantity, order.price)
+        self._price_report = price_report(order for news in self._today for order in news.new_orders)
+        rfqs: list[CustomerRfq] = []
+        for segment in self.segments:
+            segment.step()
+            rfqs += segment.issue(self.day, self._rfqs_issued + len(rfqs))
+        self._rfqs_issued += len(rfqs)
+        self._auction = Auction(rfqs)
+
+    def _factories(self) -> None:
+        for seat, manufacturer in enumerate(self.manufacturers):
+            for entry, reason in manufacturer.run_factory(self.day):
+                self.refuse(seat, entry, reason)
+        if self._history:
+            orders = [order for news in self._today for order in news.new_orders]
+            deliveries = [order for news in self._today for order in news.deliveries]
+            self._history.record(self.manufacturers, self.suppliers, self._auction.rfqs, orders, deliveries)
+
+    def _settlement(self) -> Generator[simpy.Event, Any, None]:
+        yield self.env.timeout(self.rules.days * self.rules.seconds_per_day)
+        for line in self.suppliers.lines.values():
+            for (seat, order), units in line.settle():
+                self.manufacturers[seat].receive(order.id, units)
+        for manufacturer, news in zip(self.manufacturers, self._today, strict=True):
+            manufacturer.orders.settle(self.rules.last_day, tuple(news.new_orders))
+        if self._history:
+            self._history.record_books(self.manufacturers)

@@ -1,0 +1,50 @@
+"""The tallies behind the periodic market report."""
+
+from collections import Counter
+from collections.abc import Sequence
+
+from tacsim_markets.scm.catalogue import COMPONENTS, LINES, SKUS
+from tacsim_markets.scm.records import ComponentSummary, LineSummary, MarketReport, SkuSummary
+
+
+class Tally:
+    """Trade since `first_day`, keyed by SKU or component id; `capacity` is keyed by line."""
+
+    def __init__(self, first_day: int) -> None:
+        self.first_day = first_day
+        self.requested: Counter[int] = Counter()
+        self.ordered: Counter[int] = Counter()
+        self.delivered: Counter[int] = Counter()
+        self.turnover: Counter[int] = Counter()
+        self.capacity: Counter[tuple[int, int]] = Counter()
+
+    def record_order(self, item: int, quantity: int, price: int) -> None:
+        self.ordered[item] += quantity
+        self.turnover[item] += quantity * price
+
+    def report(self, today: int) -> MarketReport:
+        return MarketReport(
+            self.first_day,
+            today - 1,
+            tuple(SkuSummary(sku, self.requested[sku], self.ordered[sku], self._mean(sku)) for sku in SKUS),
+            tuple(
+                ComponentSummary(part, self.ordered[part], self.delivered[part], self._mean(part))
+                for part in COMPONENTS
+            ),
+            tuple(LineSummary(*line, self.capacity[line] // (today - self.first_day)) for line in LINES),
+        )
+
+    def _mean(self, item: int) -> int:
+        return self.turnover[item] // max(1, self.ordered[item])
+
+
+def describe_report(report: MarketReport, balances: Sequence[int]) -> str:
+    """One line for the running account of a game."""
+    requested = sum(row.requested for row in report.skus)
+    ordered = sum(row.ordered for row in report.skus)
+    line = f"Days {report.first_day}-{report.last_day}: {ordered:,} of {requested:,} PCs ordered"
+    if ordered:
+        paid = sum(row.ordered * row.mean_price for row in report.skus)
+        nominal = sum(row.ordered * SKUS[row.sku].nominal_price for row in report.skus)
+        line += f" at {paid / nominal:.2f} of nominal"
+    return f"{line}; balances in millions {' '.join(f'{balance / 1e6:.1f}' for balance in balances)}"

@@ -1,0 +1,1 @@
+"""The suppliers: capacity, plans, prices, rationing and reputation."""

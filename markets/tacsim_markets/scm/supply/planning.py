@@ -1,0 +1,48 @@
+"""A line's daily plan: which days' capacity its open orders take up. Arrays are indexed by day."""
+
+import numpy as np
+from numpy.typing import NDArray
+
+from tacsim.compiled import compiled
+
+Ints = NDArray[np.int64]
+
+
+@compiled
+def expected_capacity(today: int, days: int, capacity: int, nominal: int, pull: float) -> Ints:
+    expected = np.zeros(days, np.int64)
+    gap = float(capacity - nominal)
+    for day in range(today, days):
+        expected[day] = np.floor(nominal + gap)
+        gap *= 1 - pull
+    return expected
+
+
+@compiled
+def willing_capacity(expected: Ints, horizon: int, holdback: float) -> Ints:
+    """What the line will promise: less of each day's capacity, the further it lies past `horizon`."""
+    willing = expected.copy()
+    for day in range(horizon + 1, len(willing)):
+        willing[day] = max(0, np.floor(expected[day] * (1 - holdback * (day - horizon))))
+    return willing
+
+
+@compiled
+def commit(
+    committed: Ints, today: int, expected: Ints, due: Ints, overdue: int, stock: int, free_stock: int
+) -> int:
+    """Book the units `due` on each day as late as possible, into `committed`. Returns the new free stock."""
+    need = 0
+    for day in range(len(committed) - 1, today - 1, -1):
+        need += due[day]
+        committed[day] = min(need, expected[day])
+        need -= committed[day]
+    need += overdue
+    if need == 0:
+        return free_stock  # stale, as on the original server
+    uncovered = max(0, need - stock)
+    for day in range(today, len(committed)):
+        extra = min(uncovered, expected[day] - committed[day])
+        committed[day] += extra
+        uncovered -= extra
+    return max(0, stock - need)

@@ -1,0 +1,27 @@
+"""What one supplier thinks of one manufacturer."""
+
+from tacsim_markets.scm.catalogue import CPU_SUPPLIERS
+from tacsim_markets.scm.rules import ScmRules
+
+
+class Reputation:
+    """Falls below 1 when too small a share of what was offered is bought."""
+
+    def __init__(self, rules: ScmRules, supplier: int) -> None:
+        cpus = supplier in CPU_SUPPLIERS
+        self._acceptable_ratio = rules.cpu_purchase_ratio if cpus else rules.other_purchase_ratio
+        self._recovery = rules.reputation_recovery
+        self.offered = self.purchased = rules.reputation_endowment
+
+    @property
+    def value(self) -> float:
+        return min(self._acceptable_ratio, self.purchased / self.offered) / self._acceptable_ratio
+
+    def record(self, quoted: int, on_time: int, bought: int) -> None:
+        """Count one answered request: its quantity after the reserve cut, and how much of it was on time."""
+        self.offered += max(bought, on_time, quoted // 5)
+        self.purchased += bought
+
+    def recover(self) -> None:
+        self.offered += self._recovery
+        self.purchased += self._recovery

@@ -1,0 +1,124 @@
+"""The suppliers' front office: it takes requests, makes offers, takes orders and keeps reputations."""
+
+from collections import Counter
+from collections.abc import Callable
+from dataclasses import dataclass
+from itertools import count
+
+from numpy.random import RandomState
+
+from tacsim_markets.scm.actions import RequestQuote
+from tacsim_markets.scm.catalogue import COMPONENTS, LINES, SUPPLIERS
+from tacsim_markets.scm.records import OfferKind, SupplierOffer, SupplierOrder
+from tacsim_markets.scm.rules import MAX_PRICE, MAX_QUANTITY, ScmRules
+from tacsim_markets.scm.supply.line import Line, Quote
+from tacsim_markets.scm.supply.rationing import NO_DATE
+from tacsim_markets.scm.supply.reputation import Reputation
+
+
+@dataclass(slots=True)
+class _OpenQuote:
+    reputation: Reputation
+    quote: Quote
+    bought: int | None = None
+
+
+class _Client:
+    """One seat's dealings. It numbers its own offers, so that ids say nothing about rivals."""
+
+    def __init__(self, rules: ScmRules) -> None:
+        self.reputations = [Reputation(rules, supplier) for supplier in range(len(SUPPLIERS))]
+        self.requests_sent: Counter[tuple[int, int]] = Counter()
+        self.offers: dict[int, SupplierOffer] = {}
+        self.quotes: dict[int, _OpenQuote] = {}
+        self._ids = count()
+
+    def expire_offers(self) -> None:
+        for entry in self.quotes.values():
+            entry.reputation.record(entry.quote.quantity, entry.quote.on_time, entry.bought or 0)
+        for reputation in self.reputations:
+            reputation.recover()
+        self.offers, self.quotes = {}, {}
+
+    def make_offers(self, request: RequestQuote, quote: Quote) -> None:
+        supplier, component, _, due, _ = request
+        number = next(self._ids)
+        self.quotes[number] = _OpenQuote(self.reputations[supplier], quote)
+        kind: OfferKind = "full" if quote.on_time == quote.quantity else "partial"
+        self.offers[number] = SupplierOffer(
+            number, number, kind, supplier, component, quote.on_time, due, quote.price, request
+        )
+        if quote.complete_on != NO_DATE:
+            late = self.offers[number]._replace(
+                id=next(self._ids), kind="earliest", quantity=quote.quantity, due=quote.complete_on
+            )
+            self.offers[late.id] = late
+
+
+class Suppliers:
+    def __init__(self, rules: ScmRules, world_stream: Callable[[str], RandomState]) -> None:
+        self._rules = rules
+        self._ties = world_stream("supplier ties")
+        self.lines = {
+            (supplier, part): Line(
+                COMPONENTS[part].base_price, rules, world_stream(f"line {supplier} {part}")
+            )
+            for supplier, part in LINES
+        }
+        self.clients = [_Client(rules) for _ in range(rules.seats)]
+        self._requests: dict[tuple[int, int], list[tuple[int, RequestQuote]]] = {line: [] for line in LINES}
+
+    def take_request(self, seat: int, request: RequestQuote, today: int) -> str | None:
+        """File a request for tomorrow's answer, or give the reason why it is ignored."""
+        rules, line = self._rules, (request.supplier, request.component)
+        if line not in self.lines:
+            return "that supplier does not sell that component"
+        if not 0 <= request.quantity <= MAX_QUANTITY:
+            return f"the quantity must be between 0 and {MAX_QUANTITY:,}"
+        if not 0 <= request.reserve <= MAX_PRICE:
+            return f"the reserve must be between 0 and {MAX_PRICE:,}"
+        if not today + 2 <= request.due <= rules.last_day:
+            return "the due day must be at least two days ahead, and within the game"
+        sent = self.clients[seat].requests_sent
+        if sent[line] >= rules.requests_per_line:
+            return f"a line answers only {rules.requests_per_line} requests a day from each manufacturer"
+        sent[line] += 1
+        self._requests[line].append((seat, request))
+        return None
+
+    def take_order(self, seat: int, offer_id: int) -> SupplierOrder | str:
+        """The order for one of today's offers, or the reason why there is none."""
+        client = self.clients[seat]
+        offer = client.offers.get(offer_id)
+        if offer is None:
+            return "the offer is not one of today's"
+        entry = client.quotes[offer.quote]
+        if entry.bought is not None:
+            return "an offer for the same request was already taken"
+        entry.bought = offer.quantity
+        order = SupplierOrder(
+            offer.id, offer.supplier, offer.component, offer.quantity, offer.due, offer.price
+        )
+        if order.quantity:
+            self.lines[order.supplier, order.component].book(seat, order)
+        return order
+
+    def expire_offers(self) -> None:
+        for client in self.clients:
+            client.expire_offers()
+            client.requests_sent.clear()
+
+    def answer_requests(self, today: int) -> None:
+        precedence = self._ties.permutation(len(self.clients)).tolist()
+        standings = [[reputation.value for reputation in client.reputations] for client in self.clients]
+
+        def priority(filed: tuple[int, RequestQuote]) -> tuple[float, int, int, int]:
+            seat, (supplier, _, _, due, reserve) = filed
+            return -standings[seat][supplier], due, reserve or MAX_PRICE + 1, precedence[seat]
+
+        for key, line in self.lines.items():
+            filed = sorted(self._requests[key], key=priority)
+            quotes = line.quote(today, [(standings[seat][key[0]], request) for seat, request in filed])
+            for (seat, request), quote in zip(filed, quotes, strict=True):
+                self.clients[seat].make_offers(request, quote)
+            self._requests[key] = []
