@@ -14,7 +14,9 @@ def report_command(
     folder: FolderArgument,
     replay: Annotated[
         list[int] | None,
-        typer.Option(metavar="GAME", help="A kept game to replay, by number. Repeats. Default: the first 3."),
+        typer.Option(
+            metavar="GAME", help="A kept game to replay, by number. Repeats. Default: the first few."
+        ),
     ] = None,
     out: Annotated[
         Path | None, typer.Option(metavar="FILE", help="Where to write. Default: DIR/report.html.")

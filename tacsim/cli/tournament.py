@@ -94,7 +94,6 @@ def versus_command(
 ) -> None:
     """Find out whether A is better than B, by playing each seed twice with their seats swapped."""
     from tacsim.tournament import versus
-    from tacsim.tournament.verdict import amount
 
     if agents and not field:
         raise UserError("In versus, --agent names the opponents of the field. Add --field.")
@@ -121,8 +120,9 @@ def versus_command(
         return
     _print_standings(verdict.results)
     _print_notes(verdict.results)
-    interval = f", 95% interval {_span(verdict.ci95)}" if verdict.ci95 else ""
-    difference = amount(verdict.difference, signed=True)
+    figures = verdict.results.figures
+    interval = f", 95% interval {figures.span(verdict.ci95)}" if verdict.ci95 else ""
+    difference = figures.signed(verdict.difference)
     print(common.printable(f"Paired difference, {verdict.a} - {verdict.b}: {difference}{interval}"))
     print(common.printable(verdict.summary))
 
@@ -145,13 +145,21 @@ versus_class = _OptionalFieldValue
 
 
 def _print_standings(results: "Results") -> None:
-    from tacsim.tournament.verdict import amount
+    from tacsim.tournament.wording import counted
 
-    print(f"{results.game}: {results.games:,} games on {results.seeds:,} seeds\n")
+    figures = results.figures
+    print(f"{results.game}: {counted(results.games, 'game')} on {counted(results.seeds, 'seed')}\n")
     common.print_table(
         ["", "agent", "mean", "95% interval", "late", "faults"],
         [
-            [str(rank), row.agent, amount(row.mean), _span(row.ci95), str(row.late), str(row.faults)]
+            [
+                str(rank),
+                row.agent,
+                figures.amount(row.mean),
+                figures.span(row.ci95),
+                str(row.late),
+                str(row.faults),
+            ]
             for rank, row in enumerate(results.standings, start=1)
         ],
         text_columns=2,
@@ -160,8 +168,9 @@ def _print_standings(results: "Results") -> None:
 
 
 def _print_comparisons(results: "Results") -> None:
-    from tacsim.tournament.verdict import amount, p_text
+    from tacsim.tournament.wording import p_text
 
+    figures = results.figures
     shown = [pair for pair in results.comparisons if pair.p is not None]
     if len(shown) > _MOST_COMPARISONS:
         ranked = [standing.agent for standing in results.standings]
@@ -171,7 +180,13 @@ def _print_comparisons(results: "Results") -> None:
         common.print_table(
             ["agent", "against", "paired difference", "95% interval", "Holm-corrected"],
             [
-                [pair.a, pair.b, amount(pair.difference, signed=True), _span(pair.ci95), p_text(pair.p or 0)]
+                [
+                    pair.a,
+                    pair.b,
+                    figures.signed(pair.difference),
+                    figures.span(pair.ci95),
+                    p_text(pair.p or 0),
+                ]
                 for pair in shown
             ],
             text_columns=2,
@@ -185,9 +200,3 @@ def _print_notes(results: "Results") -> None:
         notes.append("There were faults. `tacsim report` shows their tracebacks.")
     for note in notes:
         print(common.printable(note))
-
-
-def _span(interval: tuple[float, float] | None) -> str:
-    from tacsim.tournament.verdict import amount
-
-    return "-" if interval is None else " to ".join(map(amount, interval))

@@ -13,6 +13,7 @@ from tacsim.results import GameResult
 from tacsim.tournament import store
 from tacsim.tournament.statistics import MIN_SEEDS, Comparison, Standing
 from tacsim.tournament.tally import Tally
+from tacsim.tournament.wording import Figures
 
 
 class Results:
@@ -54,6 +55,10 @@ class Results:
         """Every two entrants, the better as `a`. A fixed field is left out: it never has their seat."""
         field = {opponent.label for opponent in self.configuration.field}
         return self.tally.comparisons(row.agent for row in self.standings if row.agent not in field)
+
+    @cached_property
+    def figures(self) -> Figures:
+        return Figures(standing.mean for standing in self.standings)
 
     @property
     def notes(self) -> list[str]:

@@ -6,6 +6,7 @@ from typing import Any
 
 from tacsim.tournament.results import Results
 from tacsim.tournament.statistics import LEVEL, MIN_SEEDS, Estimate, Interval, t_quantile
+from tacsim.tournament.wording import p_text
 
 POWER = 0.8
 
@@ -37,7 +38,7 @@ def judge(results: Results) -> Verdict:
     estimate = results.tally.difference(a, b)
     p = estimate.p()
     ahead, behind = (a, b) if estimate.value > 0 else (b, a)
-    gap = amount(abs(estimate.value))
+    gap = results.figures.amount(abs(estimate.value))
     winner = needed = None
     if p is None:
         needed = 2 * MIN_SEEDS
@@ -67,13 +68,3 @@ def seeds_needed(estimate: Estimate) -> int:
         return bool(abs(estimate.value) * seeds**0.5 >= reach * spread)
 
     return bisect_left(range(10**15), True, lo=estimate.seeds + 1, key=enough)
-
-
-def amount(value: float, *, signed: bool = False) -> str:
-    """A score, to the precision that its size deserves."""
-    digits = 0 if abs(value) >= 10_000 else 1 if abs(value) >= 1 or value == 0 else 3
-    return f"{value:{'+' if signed else ''}z,.{digits}f}"
-
-
-def p_text(p: float) -> str:
-    return "p < 0.001" if p < 0.001 else f"p = {p:.3f}"

@@ -1,0 +1,135 @@
+"""Fills the report's template."""
+
+from collections.abc import Iterable, Sequence
+from importlib import resources
+from os import PathLike
+from pathlib import Path
+from typing import Any
+
+import jinja2
+
+from tacsim import __version__, files, registry
+from tacsim.errors import UserError
+from tacsim.game import Game
+from tacsim.report.replays import gather
+from tacsim.report.summary import Summary, density, quantiles
+from tacsim.tournament import Results, open_results
+from tacsim.tournament.results import ResultsLike
+from tacsim.tournament.statistics import LEVEL
+from tacsim.tournament.verdict import judge
+from tacsim.tournament.wording import Figures, p_text
+
+_COLOURS = (
+    *("#2563eb", "#ea7317", "#0f9d8a", "#c2388f", "#7c5cd6", "#a68a0d", "#d93a3a", "#56657a"),
+    *("#2aa9e0", "#6aa121", "#8d5a3b", "#f083b1", "#1e3a8a", "#e0b400", "#14603f", "#a3aab5"),
+)
+
+
+def write_report(
+    results: ResultsLike, *, replays: Sequence[int] | None = None, out: str | PathLike[str] | None = None
+) -> Path:
+    """Write the report to `out`, by default `report.html` in the results' folder, and return its path.
+
+    `replays` are the numbers of the kept games to include; by default the first few.
+    """
+    opened = open_results(results)
+    if not opened.games:
+        raise UserError(f"{opened.folder} holds no finished game yet.")
+    path = opened.folder / "report.html" if out is None else Path(out).absolute()
+    if path.is_dir():
+        path /= "report.html"
+    page = _environment(opened.figures).get_template("report.html").render(_context(opened, replays))
+    files.write_bytes(path, page.encode())
+    return path
+
+
+def _environment(figures: Figures) -> jinja2.Environment:
+    environment = jinja2.Environment(
+        loader=jinja2.PackageLoader("tacsim.report", "assets"),
+        autoescape=True,
+        undefined=jinja2.StrictUndefined,
+        trim_blocks=True,
+        lstrip_blocks=True,
+    )
+    environment.filters.update(
+        amount=figures.amount, signed=figures.signed, span=figures.span, p_text=p_text, commas="{:,}".format
+    )
+    environment.policies["json.dumps_kwargs"] = {"separators": (",", ":")}
+    return environment
+
+
+def _context(results: Results, wanted: Sequence[int] | None) -> dict[str, Any]:
+    summary = Summary(results)
+    replays, replay_problems = gather(results, wanted)
+    colours = {agent: _COLOURS[rank % len(_COLOURS)] for rank, agent in enumerate(summary.agents)}
+    parts = {name: agent.parts.values() for name, agent in summary.agents.items()}
+    statistics = {name: agent.statistics.values() for name, agent in summary.agents.items()}
+    pairs = {(pair.a, pair.b): pair for pair in results.comparisons}
+    mixed = ["These games were not all played under the same rules."] if summary.mixed_rules else []
+    installed = results.game in registry.entries("game")
+    return {
+        "results": results,
+        "configuration": results.configuration,
+        "summary": summary,
+        "headline": _headline(results),
+        "notes": results.notes + mixed,
+        "colours": colours,
+        "scale": _scale(results),
+        "pairs": pairs,
+        "compared": _names(pairs),
+        "level": LEVEL,
+        "parts": parts,
+        "part_names": _names(parts.values()),
+        "statistics": statistics,
+        "statistic_figures": {
+            name: Figures(row.get(name, 0) for row in statistics.values())
+            for name in _names(statistics.values())
+        },
+        "game": registry.load_game(results.game) if installed else Game,
+        "replays": replays,
+        "replay_problems": replay_problems,
+        "kept": len(results.log_files()),
+        "version": __version__,
+        "plotly": resources.files("plotly").joinpath("package_data/plotly.min.js").read_text("utf-8"),
+        "data": {
+            "palette": _COLOURS,
+            "deadlines": sorted(summary.deadlines),
+            "parts": _names(parts.values()),
+            "agents": [
+                {
+                    "name": name,
+                    "colour": colours[name],
+                    "density": density(agent.scores),
+                    "scores": quantiles(agent.scores),
+                    "slowest": quantiles(agent.slowest_rounds),
+                    "parts": parts[name],
+                }
+                for name, agent in summary.agents.items()
+            ],
+        },
+    }
+
+
+def _names(groups: Iterable[Iterable[str]]) -> list[str]:
+    return list(dict.fromkeys(name for group in groups for name in group))
+
+
+def _headline(results: Results) -> str:
+    pairs, amount = results.comparisons, results.figures.amount
+    if not pairs:
+        only = results.standings[0]
+        return f"{only.agent} scores {amount(only.mean)} a game."
+    if len(results.configuration.entrants) == 2:
+        return judge(results).summary
+    first = pairs[0]
+    lead = f"{first.a} leads {first.b} by {amount(first.difference)} a game"
+    if first.p is None:
+        return f"{lead}, on too few seeds to judge."
+    return f"{lead}{'' if first.p < LEVEL else ', which could be chance'} ({p_text(first.p)})."
+
+
+def _scale(results: Results) -> tuple[float, float]:
+    """The left end and the length of the axis on which the standings' intervals are drawn."""
+    ends = [end for standing in results.standings for end in standing.ci95 or [standing.mean]]
+    margin = 0.04 * (max(ends) - min(ends)) or 1.0
+    return min(ends) - margin, max(ends) - min(ends) + 2 * margin
