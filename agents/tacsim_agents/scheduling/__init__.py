@@ -1,0 +1,1 @@
+"""Solvers and agents for the paper's scheduling problem."""

@@ -1,0 +1,89 @@
+"""`tacsim solve`."""
+
+import time
+from pathlib import Path
+from typing import Annotated, Any
+
+import typer
+
+from tacsim.cli import common
+
+# Printing the answer and leaving the interpreter.
+_LEAVING_SECONDS = 0.1
+
+
+def solve_command(
+    problem: Annotated[str, typer.Argument(metavar="PROBLEM", help="allocation, bidding or scheduling.")],
+    file: Annotated[Path, typer.Argument(metavar="FILE", help="The problem, in JSON.")],
+    method: Annotated[
+        str | None,
+        typer.Option(
+            help="saa (the default), reference, expected-value, search (bidding), exact (scheduling)."
+        ),
+    ] = None,
+    evaluations: Annotated[
+        int | None, typer.Option("-E", "--evaluations", help="Scenarios that judge the policies.")
+    ] = None,
+    scenarios: Annotated[
+        int | None, typer.Option("-S", "--scenarios", help="Scenarios in each solve.")
+    ] = None,
+    policies: Annotated[int | None, typer.Option("-P", "--policies", help="Solves to choose among.")] = None,
+    all_scenarios: Annotated[
+        bool, typer.Option("--all-scenarios", help="Optimise over exactly the file's scenarios.")
+    ] = False,
+    deadline: Annotated[
+        float | None, typer.Option(metavar="SECONDS", help="Time for the whole command, start-up included.")
+    ] = None,
+    profile: Annotated[
+        Path | None,
+        typer.Option(metavar="PATH", help="What `tacsim esp` saved; it fits E, S and P to the deadline."),
+    ] = None,
+    seed: Annotated[int, typer.Option(help="The same seed gives the same samples.")] = 0,
+    as_json: common.JsonOption = False,
+) -> None:
+    """Solve one allocation, bidding or scheduling problem."""
+    # Start-up is all computation, so the processor time so far tells how long ago the user began to wait.
+    before, entered = time.process_time(), time.perf_counter()
+    from tacsim import registry
+    from tacsim.solving import solve
+
+    with common.clean_stdout(as_json):
+        answer = solve(
+            problem,
+            file,
+            method=method,
+            evaluations=evaluations,
+            scenarios=scenarios,
+            policies=policies,
+            all_scenarios=all_scenarios,
+            deadline=deadline,
+            profile=profile,
+            seed=seed,
+            already_spent=0.0
+            if deadline is None
+            else before + time.perf_counter() - entered + _LEAVING_SECONDS,
+        )
+    if as_json:
+        common.print_json(answer)
+        return
+    common.print_table(*registry.load("problem", problem).table(answer))
+    if isinstance(answer, dict) and "objective" in answer:
+        _print_summary(answer)
+
+
+def _print_summary(answer: dict[str, Any]) -> None:
+    sizes = "".join(f", {name} = {answer[name]:,}" for name in "ESP" if name in answer)
+    estimated = " (estimated)" if answer.get("objective_is_estimate") else ""
+    print(f"\nobjective    {answer['objective']:,.2f}{estimated}")
+    if answer.get("bound") is not None:
+        print(f"proven bound {answer['bound']:,.2f}")
+    for key, name in (("lower", "lower bound"), ("upper", "upper bound"), ("gap", "gap")):
+        if key in answer and answer[key]["mean"] is not None:
+            low, high = answer[key]["ci95"]
+            interval = (
+                "no interval from one solve" if high is None else f"95% interval {low:,.2f} to {high:,.2f}"
+            )
+            print(f"{name:12} {answer[key]['mean']:,.2f} ({interval})")
+    print(f"method       {answer['method']}{sizes}, in {answer['seconds']:.2f} s")
+    if answer["cut_short"]:
+        print("The deadline cut the work short, so this answer may not repeat.")

@@ -1,0 +1,143 @@
+"""The search for the best E, S and P within a time budget (section 5.1 of the paper)."""
+
+from collections.abc import Callable, Iterator, Sequence
+from functools import partial
+from itertools import product
+from os import PathLike
+from pathlib import Path
+
+import numpy as np
+
+from tacsim import files, registry
+from tacsim.errors import UserError, lookup
+from tacsim.saa.figures import write_findings
+from tacsim.saa.journal import Journal
+from tacsim.saa.profile import FILE_NAME, Grid, Profile, Record, Setting, Timing, frontier
+from tacsim.saa.trials import DrawProblem, Run, Trial
+from tacsim.validation import validated
+
+_PILOT_TRIALS = 3
+
+
+class _Pilot(Record):
+    alpha: tuple[Timing, ...]
+    beta: tuple[Timing, ...]
+
+
+def run_esp(
+    problem: str | DrawProblem,
+    *,
+    grid: str | Grid = "standard",
+    method: str = "saa",
+    budget: float | None = None,
+    trials: int | None = None,
+    seed: int = 0,
+    out: str | PathLike[str] | None = None,
+    on_progress: Callable[[int, int], None] | None = None,
+) -> Profile:
+    """Try every setting of `grid` that is predicted to fit its budget, on random instances.
+
+    `problem` is a registered name, or a function from a random generator to a `TwoStageProblem`.
+    `out` gets the profile, tables and figures; the same call resumes there after an interruption.
+    `on_progress` gets the steps done and their total.
+    """
+    name, method, draw, grid = _resolve(problem, method, grid)
+    changes = {key: value for key, value in (("budget", budget), ("trials", trials)) if value is not None}
+    grid = validated(Grid, {**grid.model_dump(), **changes}, "option")
+    folder = None if out is None else Path(out)
+    journal = Journal(
+        folder, {"problem": name, "method": method, "seed": seed, **grid.model_dump(mode="json")}
+    )
+    pilots = [Trial(draw, grid, seed, f"pilot/{index}") for index in range(_PILOT_TRIALS)]
+    pilot = journal.step("pilot", _Pilot, partial(_measure, pilots, grid))
+    plan = _affordable(grid, pilot)
+    runs: dict[int, list[Run]] = {scenarios: [] for scenarios in plan}
+    for index in range(grid.trials):
+        trial = Trial(draw, grid, seed, str(index))
+        for done, (scenarios, pairs) in enumerate(plan.items(), start=index * len(plan) + 1):
+            work = partial(_warm_run, pilots[0], trial, scenarios, pairs)
+            runs[scenarios].append(journal.step(f"trial-{index}-S{scenarios}", Run, work))
+            if on_progress is not None:
+                on_progress(done, grid.trials * len(plan))
+    settings = [each for size in plan for each in _summarise(size, plan[size], runs[size], pilot.beta)]
+    profile = Profile(
+        problem=name,
+        method=method,
+        seed=seed,
+        grid=grid,
+        alpha=tuple(_timing(size, [each for run in runs[size] for each in run.seconds]) for size in plan),
+        beta=pilot.beta,
+        settings=tuple(settings),
+        frontier=frontier(settings),
+    )
+    if folder is not None:
+        files.write_bytes(folder / FILE_NAME, profile.model_dump_json(indent=1).encode())
+        write_findings(profile, folder)
+    return profile
+
+
+def _resolve(problem: str | DrawProblem, method: str, grid: str | Grid) -> tuple[str, str, DrawProblem, Grid]:
+    if not isinstance(problem, str):
+        if not isinstance(grid, Grid):
+            raise UserError("A problem of your own needs a grid: pass grid=Grid(...).")
+        return getattr(problem, "__name__", type(problem).__name__), method, problem, grid
+    entry = registry.find("problem", problem)
+    kind = entry.load()
+    if not kind.grids:
+        raise UserError(f"The problem {entry.name!r} has no uncertainty, and so no E, S and P to search for.")
+    method = lookup(f"sampling method for {entry.name}", method, kind.sampling_methods)
+    chosen = grid if isinstance(grid, Grid) else kind.grids[lookup("grid", grid, kind.grids)]
+    return entry.name, method, partial(kind.draw, method), chosen
+
+
+def _measure(pilots: Sequence[Trial], grid: Grid) -> _Pilot:
+    """Time one evaluation at each E, and one solve at each S up to the first that exceeds the budget."""
+    beta = [_timing(count, [each.time_evaluating(count) for each in pilots]) for count in grid.evaluations]
+    alpha = []
+    for count in sorted(set(grid.scenarios)):
+        alpha.append(_timing(count, [each.time_solving(count) for each in pilots]))
+        if alpha[-1].seconds > grid.budget:
+            break
+    quickest = min(grid.policies) * (min(each.seconds for each in alpha) + min(each.seconds for each in beta))
+    if quickest > grid.budget:
+        raise UserError(
+            f"No setting fits the budget of {grid.budget:g} s; the quickest takes {quickest:.2g} s."
+        )
+    return _Pilot(alpha=tuple(alpha), beta=tuple(beta))
+
+
+def _affordable(grid: Grid, pilot: _Pilot) -> dict[int, list[tuple[int, int]]]:
+    """By S, the pairs (E, P) for which P (alpha(S) + beta(E)) is within the budget."""
+    plan: dict[int, list[tuple[int, int]]] = {}
+    for alpha, beta, policies in product(pilot.alpha, pilot.beta, grid.policies):
+        if policies * (alpha.seconds + beta.seconds) <= grid.budget:
+            plan.setdefault(alpha.count, []).append((beta.count, policies))
+    return plan
+
+
+def _warm_run(pilot: Trial, trial: Trial, scenarios: int, pairs: list[tuple[int, int]]) -> Run:
+    _ = pilot.first_policy  # a resumed search has skipped the pilot
+    return trial.run(scenarios, pairs)
+
+
+def _summarise(
+    scenarios: int, pairs: list[tuple[int, int]], runs: Sequence[Run], beta: Sequence[Timing]
+) -> Iterator[Setting]:
+    judging = {timing.count: timing.seconds for timing in beta}
+    solving = np.mean([run.seconds for run in runs], axis=0)
+    ceilings = np.array([run.ceilings for run in runs], dtype=float).mean(axis=0)
+    values = np.mean([run.values for run in runs], axis=0)
+    for (evaluations, policies), value in zip(pairs, values, strict=True):
+        upper = ceilings[:policies].mean()
+        yield Setting(
+            seconds=solving[:policies].sum() + policies * judging[evaluations],
+            value=value,
+            upper=None if np.isnan(upper) else upper,
+            E=evaluations,
+            S=scenarios,
+            P=policies,
+        )
+
+
+def _timing(count: int, seconds: Sequence[float]) -> Timing:
+    return Timing(count=count, seconds=float(np.mean(seconds)), deviation=float(np.std(seconds)))
