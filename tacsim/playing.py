@@ -9,6 +9,7 @@ from tacsim.hosting import AgentLike
 from tacsim.match import Match, run_match
 from tacsim.results import GameResult
 from tacsim.scenario import ScenarioLike, load_scenario
+from tacsim.tournament.keeping import check_folder, keep_game
 
 
 def play(
@@ -35,9 +36,9 @@ def play(
         )
     seated = loaded.entrants + (loaded.filler(),) * empty
     match = Match(loaded.game, loaded.rules, seated, seed, loaded.deadline, isolation=isolation)
+    if out is not None:
+        check_folder(Path(out), loaded.game)
     log = run_match(match, realtime=realtime, listener=on_event)
     if out is not None:
-        from tacsim.tournament.keeping import keep_game
-
         keep_game(Path(out), log)
     return log.result

@@ -29,9 +29,10 @@ _COMMANDS = {
 }
 for _name, _module in _COMMANDS.items():
     if find_spec(f"tacsim.cli.{_module}"):
-        _command = getattr(import_module(f"tacsim.cli.{_module}"), f"{_name}_command", None)
+        _home = import_module(f"tacsim.cli.{_module}")
+        _command = getattr(_home, f"{_name}_command", None)
         if _command:
-            app.command(_name)(_command)
+            app.command(_name, cls=getattr(_home, f"{_name}_class", None))(_command)
 
 
 def _show_version(wanted: bool) -> None:

@@ -1,0 +1,52 @@
+"""The stochastic price model of Greenwald, Guillemette, Naroditskiy and Tschantz."""
+
+from typing import Annotated
+
+import numpy as np
+from pydantic import Field
+
+from tacsim.agent import Model, Modeler
+from tacsim_agents.classic.beliefs import (
+    Beliefs,
+    Floats,
+    flight_prices,
+    hotel_asks,
+    hotel_ceilings,
+    rival_clients,
+)
+from tacsim_agents.classic.rehearsal import rehearse_modeler
+from tacsim_markets.classic.messages import Observation
+from tacsim_markets.classic.tatonnement import draw_rivals, kinds_of, tatonnement
+
+Draws = Annotated[int, Field(ge=1, le=100_000)]
+
+
+class Tatonnement(Modeler):
+    """Draws the rivals' clients and runs tatonnement, once for each sample."""
+
+    game = "classic"
+
+    def __init__(self, draws: Draws = 128) -> None:
+        self._draws = draws
+
+    def warm_up(self) -> None:
+        rehearse_modeler(Tatonnement)
+
+    def model(self, observation: Observation) -> Model:
+        return Beliefs(observation, lambda count, rng: equilibria(observation, count, rng), draws=self._draws)
+
+
+def draw_markets(seen: Observation, count: int, rng: np.random.Generator) -> np.typing.NDArray[np.int64]:
+    """Rows of all the game's clients: the seat's own, then a guess at the others."""
+    rivals = draw_rivals(rng.random((count, rival_clients(seen))))
+    return np.hstack([np.tile(kinds_of(seen.clients), (count, 1)), rivals])
+
+
+def equilibria(seen: Observation, count: int, rng: np.random.Generator) -> Floats:
+    return tatonnement(
+        draw_markets(seen, count, rng),
+        flight_prices(seen),
+        rooms=seen.rules.rooms,
+        lowest=hotel_asks(seen),
+        highest=hotel_ceilings(seen),
+    )

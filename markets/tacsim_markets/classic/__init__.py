@@ -1,0 +1,60 @@
+"""TAC Classic: what an agent sees and sends, and the calculations that every agent needs."""
+
+from typing import TYPE_CHECKING
+
+from tacsim.lazy import lazy_exports
+
+if TYPE_CHECKING:
+    from tacsim_markets.classic.allocation import (
+        Allocation,
+        Plan,
+        Planner,
+        best_allocation,
+        best_purchases,
+        marginal_values,
+    )
+    from tacsim_markets.classic.clients import Client
+    from tacsim_markets.classic.goods import FLIGHTS, GOODS, HOTELS, TICKETS, TRIPS, Trip, good, name_of
+    from tacsim_markets.classic.hotels import legal_hotel_bid
+    from tacsim_markets.classic.messages import Bid, Observation, Point, Quote, Trade
+    from tacsim_markets.classic.prices import Prices
+    from tacsim_markets.classic.rules import ClassicRules
+else:
+    __getattr__ = lazy_exports(
+        __name__,
+        {
+            "allocation": "Allocation Plan Planner best_allocation best_purchases marginal_values",
+            "clients": "Client",
+            "goods": "FLIGHTS GOODS HOTELS TICKETS TRIPS Trip good name_of",
+            "hotels": "legal_hotel_bid",
+            "messages": "Bid Observation Point Quote Trade",
+            "prices": "Prices",
+            "rules": "ClassicRules",
+        },
+    )
+
+__all__ = [
+    "FLIGHTS",
+    "GOODS",
+    "HOTELS",
+    "TICKETS",
+    "TRIPS",
+    "Allocation",
+    "Bid",
+    "ClassicRules",
+    "Client",
+    "Observation",
+    "Plan",
+    "Planner",
+    "Point",
+    "Prices",
+    "Quote",
+    "Trade",
+    "Trip",
+    "best_allocation",
+    "best_purchases",
+    "good",
+    "legal_hotel_bid",
+    "marginal_values",
+    "name_of",
+]

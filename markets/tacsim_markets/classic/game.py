@@ -1,0 +1,127 @@
+"""TAC Classic: 28 auctions on one clock."""
+
+from collections.abc import Iterator, Mapping, Sequence
+from functools import cached_property
+from typing import Any, ClassVar
+
+from tacsim.errors import UserError
+from tacsim.game import Game, Outcome
+from tacsim.panels import Panel
+from tacsim.validation import validated
+from tacsim_markets.classic.account import narrate
+from tacsim_markets.classic.allocation import Allocation, best_allocation
+from tacsim_markets.classic.auction import Auction, Rejection
+from tacsim_markets.classic.entertainment import TicketAuction
+from tacsim_markets.classic.flights import FlightAuction
+from tacsim_markets.classic.goods import FLIGHTS, GOODS, HOTELS, TICKETS
+from tacsim_markets.classic.history import History
+from tacsim_markets.classic.hotels import HotelAuction, PricedHotel
+from tacsim_markets.classic.ledger import Ledger
+from tacsim_markets.classic.messages import Bid, Observation
+from tacsim_markets.classic.rules import ClassicRules
+from tacsim_markets.classic.scoring import score
+from tacsim_markets.classic.world import World, draw_hotel_prices, draw_world
+
+
+class ClassicGame(Game):
+    name = "classic"
+    rules_version = 1
+    rules_type = ClassicRules
+    action_types = (Bid,)
+    default_modeler = "tatonnement"
+    default_deadline = 60.0
+    round_name = "hotel round"
+    max_actions = 1000
+    edge_cases: ClassVar[Mapping[str, Mapping[str, Any]]] = {
+        "a shortage of rooms": {"rooms": 3},
+        "one seat with one client": {"seats": 1, "clients": 1},
+        "one turn in each round": {"wake_interval": 60},
+        "the rules of 2001": {"length": 720, "first_closing": 240, "flight_rule": 2001},
+    }
+
+    rules: ClassicRules
+
+    def start(self) -> None:
+        rules, env = self.rules, self.env
+        self.world = world = self._world()
+        self.ledger = ledger = Ledger(world.endowments)
+        self.flights = [
+            FlightAuction(good, env, ledger, world.flight_paths[good], rules.length) for good in FLIGHTS
+        ]
+        self.hotels = self._hotels()
+        tickets = [TicketAuction(good, env, ledger, rules.length) for good in TICKETS]
+        self.auctions: list[Auction] = [*self.flights, *self.hotels, *tickets]
+        for auction in self.auctions:
+            env.process(auction.run())
+        if self.listener is not None:
+            env.process(narrate(env, rules, self.auctions, ledger, self.announce))
+        if self.keep_history:
+            self._history = History(rules, self.auctions, ledger)
+            env.process(self._history.run(env))
+
+    def turns(self) -> Iterator[tuple[float, int]]:
+        rules = self.rules
+        return ((time, time // rules.round_length) for time in range(0, rules.length, rules.wake_interval))
+
+    def observe(self, seat: int) -> Observation:
+        winning = [0] * len(GOODS)
+        for hotel in self.hotels:
+            winning[hotel.good] = hotel.winning.get(seat, 0)
+        return Observation(
+            self.env.now,
+            seat,
+            self.rules,
+            self.world.clients[seat],
+            tuple(self.ledger.holdings[seat]),
+            tuple([auction.quote for auction in self.auctions]),
+            tuple(winning),
+            tuple([() if auction.quote.closed else auction.bids.get(seat, ()) for auction in self.auctions]),
+            self.ledger.trades_of[seat],
+            tuple([flight.path_so_far for flight in self.flights]),
+            self.take_refusals(seat),
+        )
+
+    def act(self, seat: int, actions: Sequence[Bid]) -> None:
+        for bid in actions:
+            known = bid.good in GOODS
+            rejection = self.auctions[bid.good].submit(seat, bid.points) if known else Rejection.NO_SUCH_GOOD
+            if rejection is not None:
+                self.refuse(seat, bid, rejection.value)
+
+    @cached_property
+    def allocations(self) -> list[Allocation]:
+        """Each seat's trips, once the game is over."""
+        return list(map(best_allocation, self.world.clients, self.ledger.holdings))
+
+    def outcomes(self) -> list[Outcome]:
+        seats = zip(
+            self.world.clients, self.allocations, self.ledger.holdings, self.ledger.spent, strict=True
+        )
+        return [score(*seat, self.rules.oversell_penalty) for seat in seats]
+
+    def facts(self) -> dict[str, Any]:
+        return {
+            "first_flight_asks": [path[0][1] for path in self.world.flight_paths],
+            "hotel_asks": [hotel.asks for hotel in self.hotels],
+        }
+
+    def panels(self, names: Sequence[str]) -> list[Panel]:
+        return self._history.panels(names, self.world.clients, self.allocations, self.env.now)
+
+    def _world(self) -> World:
+        if self.setup is None:
+            return draw_world(self.rules, self.streams)
+        world = validated(World, self.setup, "setup key")
+        if len(world.clients) != self.rules.seats:
+            raise UserError(f"The setup has clients for {len(world.clients)} of {self.rules.seats} seats.")
+        return world
+
+    def _hotels(self) -> list[HotelAuction]:
+        closings = zip(HOTELS, self.world.closings, strict=True)
+        if self.rules.hotel_prices == "auction":
+            return [HotelAuction(good, self.env, self.ledger, self.rules, time) for good, time in closings]
+        prices = draw_hotel_prices(self.rules, self.world, self.streams)
+        return [
+            PricedHotel(good, self.env, self.ledger, self.rules, time, price)
+            for (good, time), price in zip(closings, prices, strict=True)
+        ]
