@@ -12,6 +12,7 @@ from tacsim.log import GameLog
 from tacsim.panels import Chart, Panel
 from tacsim.replaying import rerun
 from tacsim.tournament import Results
+from tacsim.tournament.wording import Figures
 
 DEFAULT_GAMES = 6
 DEFAULT_BYTES = 6 * 2**20
@@ -49,6 +50,7 @@ def _replay(number: int, path: Path) -> dict[str, Any]:
             f"this tacsim has version {kind.rules_version}."
         )
     names = [f"{place}. {seat.agent}" for place, seat in enumerate(result.seats, start=1)]
+    figures = Figures(seat.score for seat in result.seats)
     game = rerun(log, keep_history=True)
     return {
         "number": number,
@@ -56,7 +58,8 @@ def _replay(number: int, path: Path) -> dict[str, Any]:
         "end": game.env.now,
         "unit": kind.time_unit,
         "seats": [
-            {"name": name, "score": seat.score} for name, seat in zip(names, result.seats, strict=True)
+            {"name": name, "score": figures.amount(seat.score)}
+            for name, seat in zip(names, result.seats, strict=True)
         ],
         "panels": [_panel(panel) for panel in game.panels(names)],
     }

@@ -11,21 +11,21 @@ from tacsim.seeds import Streams
 Seating = tuple[int, ...]
 """The entrant in each seat."""
 
-_CANDIDATES = 64
+Indices = NDArray[np.int64]
+
+_SWAPS = 200
 
 
 def rotations(entrants: int, seats: int, seed: int) -> Iterator[list[Seating]]:
     """As many seatings as entrants, in which every entrant takes every seat exactly once.
 
     The entrants stand in a ring, each seat is tied to a place on it, and the ring turns one place a game.
-    Of several random rings, each seed takes the one that best evens out who has met whom.
+    Each seed has a ring of its own, chosen to even out who has met whom so far.
     """
     met = np.zeros((entrants, entrants), dtype=np.int64)
     for index in count():
         rng = Streams(seed).world(f"seating/{index}")
-        # Up to three entrants meet equally often on any ring.
-        rings = [_ring(entrants, seats, rng) for _ in range(_CANDIDATES if entrants > 3 else 1)]
-        order, places = min(rings, key=lambda ring: int(np.square(met + _meetings(*ring)).sum()))
+        order, places = _fairest_ring(met, seats, rng)
         met += _meetings(order, places)
         yield [tuple(order[(places + turn) % entrants].tolist()) for turn in range(entrants)]
 
@@ -36,19 +36,30 @@ def against_field(opponents: int, seats: int) -> Iterator[list[Seating]]:
     return repeat([(0, *field), (1, *field)])
 
 
-def _ring(
-    entrants: int, seats: int, rng: np.random.RandomState
-) -> tuple[NDArray[np.int64], NDArray[np.int64]]:
-    """The entrant at each place, and the place of each seat."""
-    places = rng.permutation(entrants)[np.arange(seats) % entrants]
-    return rng.permutation(entrants), rng.permutation(places)
+def _fairest_ring(met: Indices, seats: int, rng: np.random.RandomState) -> tuple[Indices, Indices]:
+    """The entrant at each place and the place of each seat: drawn at random, then improved by swaps."""
+    entrants = len(met)
+    ring = np.array([rng.permutation(entrants), rng.permutation(entrants)])
+    dealt = rng.permutation(seats) % entrants
+
+    def unevenness(ring: Indices) -> int:
+        return int(np.square(met + _meetings(ring[0], ring[1][dealt])).sum())
+
+    if entrants > 3:  # fewer meet equally often on any ring
+        least = unevenness(ring)
+        for row, first, second in rng.randint([2, entrants, entrants], size=(_SWAPS, 3), dtype=np.int64):
+            swapped = ring.copy()
+            swapped[row, [first, second]] = ring[row, [second, first]]
+            if (found := unevenness(swapped)) <= least:
+                ring, least = swapped, found
+    return ring[0], ring[1][dealt]
 
 
-def _meetings(order: NDArray[np.int64], places: NDArray[np.int64]) -> NDArray[np.int64]:
+def _meetings(order: Indices, places: Indices) -> Indices:
     """For each two entrants, the pairs of seats in which they meet during one full turn of the ring."""
     size = len(order)
     by_distance = np.bincount(np.subtract.outer(places, places).ravel() % size, minlength=size)
     by_distance[0] = 0
     position = np.argsort(order)
-    meetings: NDArray[np.int64] = by_distance[np.subtract.outer(position, position) % size]
+    meetings: Indices = by_distance[np.subtract.outer(position, position) % size]
     return meetings

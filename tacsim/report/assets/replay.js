@@ -26,13 +26,14 @@ function legendEntry(chart, name, index) {
 }
 
 // The whole game is drawn once and its future is veiled, so that the slider never waits for a redraw.
-function addChart({ title, unit, series, marks }) {
+function fillChart(box, { title, unit, series, marks }) {
   const chart = element("div", ""), future = element("div", "future");
   const inUnits = (time) => time / replay.unit[1];
-  panelGrid.append(element(
-    "div", "panel", element("h3", "", title, element("span", "faint", unit)), element("div", "plot", chart, future),
+  box.append(
+    element("h3", "", title, element("span", "faint", unit)),
+    element("div", "plot", chart, future),
     element("div", "legend", ...series.map(([name], index) => legendEntry(chart, name, index))),
-  ));
+  );
   const traces = series.map(([name, times, values], index) => ({
     x: times.map(inUnits), y: values, mode: times.length > 1 ? "lines" : "markers",
     line: { shape: "hv", width: 1.7, color: palette[index % palette.length] },
@@ -54,18 +55,24 @@ function addChart({ title, unit, series, marks }) {
   };
 }
 
-function addTable({ title, columns, frames }) {
-  const rows = frames.flatMap(([, frameRows]) => frameRows);
+const allRows = ({ frames }) => frames.flatMap(([, rows]) => rows);
+
+function widthClass(panel) {
+  if (panel.series) return replay.panels.filter(({ series }) => series).length % 3 ? "" : "narrow";
+  const rows = allRows(panel);
+  const widths = panel.columns.map((name, index) =>
+    rows.reduce((most, row) => Math.max(most, String(row[index] ?? "").length), Math.min(name.length, 9)));
+  return widths.reduce((sum, width) => sum + width + 2, 0) > WIDE_CHARACTERS ? "wide" : "";
+}
+
+function fillTable(box, panel) {
+  const { title, columns, frames } = panel, rows = allRows(panel);
   const cellText = (cell) => (typeof cell === "number" ? figure(cell) : cell ?? "");
   const align = columns.map((_, index) => (rows.some((row) => typeof row[index] === "number") ? "" : "text"));
-  const characters = columns.reduce((sum, column, index) =>
-    sum + 2 + rows.reduce((most, row) => Math.max(most, String(row[index] ?? "").length), Math.min(column.length, 9)), 0);
-  const head = element("thead", "", element("tr", "", ...columns.map((name, index) => element("th", align[index], name))));
-  const body = element("tbody", ""), waiting = element("p", "about", "Nothing yet at this time.");
-  panelGrid.append(element(
-    "div", characters > WIDE_CHARACTERS ? "panel wide" : "panel",
-    element("h3", "", title), element("div", "scroll", element("table", "", head, body), waiting),
-  ));
+  const head = element("tr", "", ...columns.map((name, index) => element("th", align[index], name)));
+  const body = element("tbody", ""), waiting = element("p", "about", "Nothing at this time.");
+  const table = element("table", "", element("thead", "", head), body);
+  box.append(element("h3", "", title), element("div", "scroll", table, waiting));
   let shown = null;
   return (time) => {
     const frame = frames.findLast(([start]) => start <= time);
@@ -79,7 +86,8 @@ function addTable({ title, columns, frames }) {
 
 function showTime() {
   const time = Number(slider.value), [unit, length] = replay.unit;
-  clock.textContent = `${unit} ${(Math.floor(10 * time / length) / 10).toFixed(1)} of ${figure(replay.end / length)}`;
+  const now = length > 1 ? (Math.floor(10 * time / length) / 10).toFixed(1) : time;
+  clock.textContent = `${unit} ${now} of ${figure(replay.end / length)}`;
   updaters.forEach((update) => update(time));
 }
 
@@ -103,9 +111,11 @@ function showGame() {
   pause();
   replay = readJson(`replay-${chooser.value}`);
   panelGrid.querySelectorAll(".js-plotly-plot").forEach((chart) => Plotly.purge(chart));
-  panelGrid.replaceChildren();
-  seatList.replaceChildren(...replay.seats.map(({ name, score }) => element("li", "", name, element("b", "", figure(score)))));
-  updaters = replay.panels.map((panel) => (panel.series ? addChart(panel) : addTable(panel)));
+  // All boxes come first, so that each chart is drawn at its final width.
+  const boxes = replay.panels.map((panel) => element("div", `panel ${widthClass(panel)}`));
+  panelGrid.replaceChildren(...boxes);
+  seatList.replaceChildren(...replay.seats.map(({ name, score }) => element("li", "", name, element("b", "", score))));
+  updaters = replay.panels.map((panel, index) => (panel.series ? fillChart : fillTable)(boxes[index], panel));
   slider.max = Math.ceil(replay.end);
   slider.value = slider.max;
   showTime();
