@@ -2,6 +2,7 @@
 
 import codecs
 import os
+from difflib import get_close_matches
 from pathlib import Path
 
 from tacsim.errors import UserError
@@ -15,8 +16,33 @@ _MARKS = (
 )
 
 
+def locate(written: str | Path, base: Path) -> Path:
+    """The absolute path for one that a user wrote relative to `base`, perhaps with `~` or backslashes."""
+    try:
+        path = base / os.path.expanduser(written)
+        if not os.path.exists(path):
+            path = base / os.path.expanduser(str(written).replace("\\", "/"))
+        return Path(os.path.realpath(path))
+    except ValueError:
+        raise UserError(f"{written!r} is not a path.") from None
+
+
+def require_file(path: Path) -> None:
+    """Raise an error that suggests the nearest name, unless the file exists."""
+    if os.path.exists(path):
+        return
+    try:
+        names = {name.lower(): name for name in os.listdir(path.parent)}
+    except (OSError, ValueError):
+        names = {}
+    nearest = get_close_matches(path.name.lower(), names, n=1, cutoff=0.8)
+    hint = f" Did you mean {names[nearest[0]]!r}?" if nearest else ""
+    raise UserError(f"Cannot read {path}: No such file or directory.{hint}")
+
+
 def read_bytes(path: Path, *, limit: int) -> bytes:
     """The file's content, unless it is longer than `limit` bytes."""
+    require_file(path)
     try:
         with path.open("rb") as file:
             content = file.read(limit + 1)

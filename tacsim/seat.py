@@ -64,7 +64,7 @@ class Seat:
         self._cut_short += answer.cut_short
         if answer.late:
             self._late += 1
-            self._note("late", f"no answer within the deadline of {self._budget:g} s", time)
+            self._note("late", f"no answer within the deadline of {self._budget:g} s", time, answer.stack)
         if answer.fault is not None:
             self._faults += 1
             self._note("fault", answer.fault.cause, time, answer.fault.traceback)

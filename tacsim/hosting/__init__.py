@@ -1,12 +1,8 @@
 """Names, builds and runs agents."""
 
 from tacsim.hosting.host import Answer, Fault, Host
-from tacsim.hosting.local import LocalHost
-from tacsim.hosting.spec import AgentLike, AgentSpec, resolve_agent
+from tacsim.hosting.resolving import AgentLike, resolve_agent
+from tacsim.hosting.spec import AgentSpec, Limits
+from tacsim.hosting.supervisor import open_host
 
-__all__ = ["AgentLike", "AgentSpec", "Answer", "Fault", "Host", "open_host", "resolve_agent"]
-
-
-def open_host(agent: AgentSpec, seed: int, isolation: str) -> Host:
-    """A host for one seat of one game."""
-    return LocalHost(agent, seed)
+__all__ = ["AgentLike", "AgentSpec", "Answer", "Fault", "Host", "Limits", "open_host", "resolve_agent"]

@@ -3,6 +3,9 @@
 from collections.abc import Sequence
 from typing import Any, NamedTuple, Protocol
 
+GRACE_SECONDS = 0.5
+"""How long past its deadline an agent may run, merely late, before it is stopped and restarted."""
+
 
 class Fault(NamedTuple):
     cause: str
@@ -18,6 +21,8 @@ class Answer(NamedTuple):
     fault: Fault | None = None
     benched: str | None = None
     """Why the agent sits out the rest of the game, on the answer at which that was decided."""
+    stack: str = ""
+    """Where a late agent was when it had to be stopped."""
 
 
 class Host(Protocol):
@@ -29,5 +34,18 @@ class Host(Protocol):
     def decide(self, observation: Any, seconds: float) -> Answer: ...
 
     def output(self) -> str: ...
+
+    def close(self) -> None: ...
+
+
+class Runner(Protocol):
+    """One life of an agent, in this process or in another. A host starts a new one if it is lost."""
+
+    lost: bool
+    """Whether the agent died or ran so far past its deadline that it had to be stopped."""
+
+    def start(self, seed: int) -> Fault | None: ...
+
+    def decide(self, observation: Any, seconds: float) -> Answer: ...
 
     def close(self) -> None: ...

@@ -1,7 +1,7 @@
-"""Runs an agent in this process."""
+"""Runs an agent in this process. An agent's own process runs it through the same code."""
 
-import traceback
-from time import perf_counter
+from collections import deque
+from collections.abc import Callable
 from typing import Any
 
 import numpy as np
@@ -9,68 +9,93 @@ import numpy as np
 from tacsim import registry
 from tacsim.actions import Screened, screen
 from tacsim.agent import Decider, Model, Modeler, Turn
-from tacsim.deadline import Deadline
-from tacsim.hosting.host import Answer, Fault
+from tacsim.hosting.faults import fault_from
+from tacsim.hosting.host import GRACE_SECONDS, Answer, Fault
 from tacsim.hosting.spec import AgentSpec
+from tacsim.hosting.stopwatch import Stopwatch
+
+_NOTHING = Screened([], [])
 
 
-class LocalHost:
-    def __init__(self, agent: AgentSpec, seed: int) -> None:
+def _ignore(_: Any) -> None:
+    pass
+
+
+class LocalRunner:
+    """`on_offer` hears each offer that stands, and `on_move` the seconds left when the deadline moves."""
+
+    _modeler: Modeler
+    _decider: Decider
+    _rng: np.random.Generator
+
+    def __init__(
+        self,
+        agent: AgentSpec,
+        *,
+        on_offer: Callable[[Screened], None] = _ignore,
+        on_move: Callable[[float], None] = _ignore,
+        passing: tuple[type[BaseException], ...] = (KeyboardInterrupt,),
+    ) -> None:
+        self.lost = False
         self._agent = agent
         self._game = registry.load_game(agent.game)
-        self._rng = np.random.default_rng(seed)
-        self._parts: tuple[Modeler, Decider] | None = None
-        self._unseen: list[Any] = []
+        self._on_offer = on_offer
+        self._on_move = on_move
+        self._passing = passing
+        self._compile_seconds = agent.limits.startup_seconds
+        self._unseen: deque[Any] = deque()
 
-    def start(self) -> Answer:
+    def start(self, seed: int) -> Fault | None:
+        self._rng = np.random.default_rng(seed)
         try:
-            modeler, decider = self._agent.modeler.build(), self._agent.decider.build()
-            modeler.warm_up()
-            decider.warm_up()
-        except (Exception, SystemExit) as error:
-            return Answer(fault=_fault(error), benched="it could not be built")
-        self._parts = modeler, decider
-        return Answer()
+            self._modeler, self._decider = self._agent.modeler.build(), self._agent.decider.build()
+            self._modeler.warm_up()
+            self._decider.warm_up()
+        except self._passing:
+            raise
+        except BaseException as error:
+            return fault_from(error)
+        return None
 
     def decide(self, observation: Any, seconds: float) -> Answer:
-        if self._parts is None:
-            return Answer()
-        modeler, decider = self._parts
-        self._unseen.append(observation)
-        standing = Screened([], [])
-        started = perf_counter()
-        deadline = Deadline(seconds)
+        if type(self._modeler).observe is not Modeler.observe:
+            self._unseen.append(observation)
+        standing, is_open, fault = _NOTHING, True, None
 
         def offer(actions: Any) -> None:
             nonlocal standing
             screened = screen(self._game, actions)
-            if not deadline.expired():
+            if is_open and not deadline.expired():
                 standing = screened
+                self._on_offer(screened)
 
         def model() -> Model:
             # Observations wait until a model is wanted, so an unused modeler costs nothing.
             while self._unseen:
-                modeler.observe(self._unseen.pop(0))
-            return modeler.model(observation)
+                self._modeler.observe(self._unseen.popleft())
+            return self._modeler.model(observation)
 
-        fault = None
+        deadline = Stopwatch(seconds, self._compile_seconds, self._on_move)
+        turn = Turn(observation, model=model, rng=self._rng, deadline=deadline, on_offer=offer)
+        answer = None
         try:
-            offer(
-                decider.decide(
-                    Turn(observation, model=model, rng=self._rng, deadline=deadline, on_offer=offer)
-                )
-            )
-        except (Exception, SystemExit) as error:
-            fault = _fault(error)
-        spent = perf_counter() - started
-        return Answer(*standing, spent, deadline.expired(), deadline.cut_short, fault)
-
-    def output(self) -> str:
-        return ""
+            answer = screen(self._game, self._decider.decide(turn))
+        except self._passing:
+            raise
+        except BaseException as error:
+            fault = fault_from(error)
+        finally:
+            spent = deadline.stop()
+        is_open = False
+        self._compile_seconds = deadline.allowance
+        late = spent >= seconds
+        if spent > seconds + GRACE_SECONDS:
+            # In its own process it would have been stopped by now, with nothing more heard from it.
+            self.lost = True
+            return Answer(*standing, spent, late)
+        return Answer(
+            *(standing if late or answer is None else answer), spent, late, deadline.cut_short, fault
+        )
 
     def close(self) -> None:
-        self._parts = None
-
-
-def _fault(error: BaseException) -> Fault:
-    return Fault(f"{type(error).__name__}: {error}"[:300], "".join(traceback.format_exception(error)))
+        self._unseen.clear()

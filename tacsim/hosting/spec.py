@@ -1,51 +1,95 @@
-"""Agents as users write them: `saa`, `saa(scenarios=32)`, `equilibrium+mine.py:Cautious`."""
+"""All that is needed to build an agent afresh, in any process. It holds no class of the user's."""
 
-import ast
-import inspect
-import re
-from collections.abc import Mapping
-from dataclasses import dataclass, replace
+from __future__ import annotations
+
+from collections.abc import Iterator
+from dataclasses import dataclass, field, replace
+from functools import reduce
 from pathlib import Path
-from typing import Any
+from typing import Annotated, Any
 
-from tacsim import registry
-from tacsim.agent import Decider, Modeler
-from tacsim.errors import UserError, lookup
-from tacsim.hosting.loading import load_class
-from tacsim.validation import respelled
+from pydantic import BaseModel, ConfigDict, Field
 
-AgentLike = str | type[Decider]
+from tacsim import files
+from tacsim.hosting.options import arguments
+from tacsim.hosting.origins import FromModule, FromSession, Origin
+
+MAX_OPTION_FILE_BYTES = 2**30
+live_classes: dict[tuple[str, str], type] = {}
+"""Classes that were handed over in this process, by digest and name. In-process play uses the originals."""
+
+
+class Limits(BaseModel):
+    """What an agent in its own process may use, besides thinking time."""
+
+    model_config = ConfigDict(frozen=True, extra="forbid")
+
+    memory_mb: Annotated[int, Field(ge=1, le=2**24)] = 2048
+    startup_seconds: Annotated[float, Field(gt=0, le=86_400)] = 60.0
 
 
 @dataclass(frozen=True)
 class Part:
-    """A modeler or a decider, by where it is found, with its options."""
+    """A modeler or a decider, with its options."""
 
     kind: str
     game: str
     source: str
     """A registered name, `/absolute/file.py:Class` or `package.module:Class`."""
-    options: tuple[tuple[str, Any], ...] = ()
+    origin: Origin
+    name: str
+    """The class's name within its origin."""
+    options: tuple[tuple[str, Any], ...] = field(default=(), hash=False)
+    shipped: Path | None = None
+    """A folder of copies of `sources`, to be read in place of the originals."""
 
     @property
     def text(self) -> str:
-        options = ", ".join(f"{name}={value!r}" for name, value in self.options)
+        shown = ((name, str(value) if isinstance(value, Path) else value) for name, value in self.options)
+        options = ", ".join(f"{name}={value!r}" for name, value in shown)
         return f"{self.source}({options})" if options else self.source
 
+    @property
+    def built_in(self) -> bool:
+        return isinstance(self.origin, FromModule) and not self.origin.digest
+
+    @property
+    def portable(self) -> bool:
+        return not isinstance(self.origin, FromSession) or self.origin.source is not None
+
     def load(self) -> Any:
-        return load_class(self.kind, self.game, self.source)
+        if live := live_classes.get((self.origin.digest, self.name)):
+            return live
+        origin = self.origin if self.shipped is None else self.origin.moved(self.shipped / self.kind)
+        return reduce(getattr, self.name.split("."), origin.load())
 
     def build(self) -> Any:
-        return self.load()(**dict(self.options))
+        plugin, options = self.load(), dict(self.options)
+        if self.shipped is not None:
+            options |= {name: self.shipped / copy for name, _, copy in self._path_options()}
+        return plugin(**arguments(plugin, self.source, options))
+
+    def sources(self) -> dict[str, bytes]:
+        found = {f"{self.kind}/{name}": content for name, content in self.origin.sources().items()}
+        for _, path, copy in self._path_options():
+            for file in sorted(filter(Path.is_file, path.rglob("*"))) if path.is_dir() else [path]:
+                name = (copy / file.relative_to(path)).as_posix()
+                found[name] = files.read_bytes(file, limit=MAX_OPTION_FILE_BYTES)
+        return found
+
+    def _path_options(self) -> Iterator[tuple[str, Path, Path]]:
+        """Each option that names a file or folder: its name, its value, and the place of a shipped copy."""
+        for name, value in self.options:
+            if isinstance(value, Path):
+                yield name, value, Path(f"{self.kind}-options", name, value.name)
 
 
 @dataclass(frozen=True)
 class AgentSpec:
-    """All that is needed to build an agent afresh, in any process."""
-
     label: str
     modeler: Part
     decider: Part
+    limits: Limits = field(default_factory=Limits)
 
     @property
     def game(self) -> str:
@@ -55,43 +99,23 @@ class AgentSpec:
     def text(self) -> str:
         return f"{self.modeler.text}+{self.decider.text}"
 
-    def named(self, label: str) -> "AgentSpec":
+    @property
+    def built_in(self) -> bool:
+        return self.modeler.built_in and self.decider.built_in
+
+    @property
+    def portable(self) -> bool:
+        """Whether another process can build this agent."""
+        return self.modeler.portable and self.decider.portable
+
+    def named(self, label: str) -> AgentSpec:
         return replace(self, label=label)
 
+    def sources(self) -> dict[str, bytes]:
+        """The user's code and the files that options name, under names that hold on any machine."""
+        return self.modeler.sources() | self.decider.sources()
 
-def resolve_agent(
-    agent: AgentLike, game: str, *, base: Path = Path(), options: Mapping[str, Any] | None = None
-) -> AgentSpec:
-    """Check an agent and its options. Paths are relative to `base`; `options` add to the decider's."""
-    text = agent.strip() if isinstance(agent, str) else f"{agent.__module__}:{agent.__qualname__}"
-    *modelers, decider_text = re.split(r"\+(?![^(]*\))", text)
-    if len(modelers) > 1:
-        raise UserError(f"The agent {text!r} has more than two parts; write MODELER+DECIDER.")
-    decider = _part("decider", game, decider_text, base, options or {})
-    default = decider.load().modeler or registry.load_game(game).default_modeler
-    return AgentSpec(text, _part("modeler", game, modelers[0] if modelers else default, base, {}), decider)
-
-
-def _part(kind: str, game: str, text: str, base: Path, extra: Mapping[str, Any]) -> Part:
-    source, bracket, arguments = (piece.strip() for piece in text.partition("("))
-    location, colon, name = source.rpartition(":")
-    if not colon:
-        source = lookup(f"{game} {kind}", source, registry.entries(kind, game))
-    elif location.endswith(".py"):
-        source = f"{(base / location).resolve()}:{name}"
-    plugin = load_class(kind, game, source)
-    if not issubclass(plugin, Decider if kind == "decider" else Modeler):
-        raise UserError(f"{source} is not a {kind}.")
-    given = {**(_parse_options(arguments) if bracket else {}), **extra}
-    options = respelled(given, f"option of {source}", list(inspect.signature(plugin).parameters))
-    return Part(kind, game, source, tuple(options.items()))
-
-
-def _parse_options(arguments: str) -> dict[str, Any]:
-    try:
-        call = ast.parse(f"f({arguments}", mode="eval").body
-        if not isinstance(call, ast.Call) or call.args:
-            raise ValueError
-        return {str(keyword.arg): ast.literal_eval(keyword.value) for keyword in call.keywords}
-    except (SyntaxError, ValueError):
-        raise UserError(f"Cannot read the options ({arguments}; write them as (name=value, ...).") from None
+    def relocated(self, folder: Path) -> AgentSpec:
+        """The same agent, reading each of `sources` from `folder / name`."""
+        modeler, decider = (replace(part, shipped=folder.resolve()) for part in (self.modeler, self.decider))
+        return replace(self, modeler=modeler, decider=decider)

@@ -1,0 +1,59 @@
+"""Messages between tacsim and an agent's process."""
+
+import pickle
+from itertools import repeat
+from typing import IO, Any
+
+MAX_BYTES = 2**28
+FLUSHED = b"\0tacsim: end of output\0"
+"""Follows all that an agent printed in one game."""
+
+
+def send(stream: IO[bytes], *message: Any) -> None:
+    body = pickle.dumps(message, pickle.HIGHEST_PROTOCOL)
+    stream.write(len(body).to_bytes(4, "big") + body)
+    stream.flush()
+
+
+def receive(stream: IO[bytes]) -> tuple[Any, ...]:
+    """Raises `EOFError` if the other side is gone, or if what it sent is no message."""
+    size = int.from_bytes(stream.read(4), "big")
+    try:
+        message: tuple[Any, ...] = pickle.loads(stream.read(size if size <= MAX_BYTES else 0))
+    except Exception as error:
+        raise EOFError(str(error)) from error
+    return message
+
+
+class Rows:
+    """Pickles a sequence of one kind of NamedTuple as plain tuples, which is several times quicker."""
+
+    def __init__(self, rows: Any) -> None:
+        self._rows = rows
+
+    def __reduce__(self) -> tuple[Any, ...]:
+        return _rows, (type(self._rows), type(self._rows[0]), list(map(tuple, self._rows)))
+
+
+def _rows(sequence: Any, kind: type[tuple[Any, ...]], rows: list[tuple[Any, ...]]) -> Any:
+    return sequence(map(tuple.__new__, repeat(kind), rows))
+
+
+def packed(value: Any) -> Any:
+    """Something that unpickles as `value`."""
+    if type(value) in (tuple, list) and len(value) > 3 and hasattr(value[0], "_fields"):
+        return Rows(value) if len(set(map(type, value))) == 1 else value
+    return value
+
+
+def changes(previous: Any, observation: Any) -> Any:
+    """What `updated` needs: the whole observation at first, then only the fields that are new objects."""
+    if type(previous) is not type(observation) or not hasattr(observation, "_fields"):
+        return [observation]
+    return {index: packed(new) for index, new in enumerate(observation) if new is not previous[index]}
+
+
+def updated(previous: Any, changed: Any) -> Any:
+    if isinstance(changed, list):
+        return changed[0]
+    return tuple.__new__(type(previous), [changed.get(index, old) for index, old in enumerate(previous)])
