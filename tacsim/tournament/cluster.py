@@ -1,16 +1,18 @@
 """Plays games on a Dask cluster. The user's files travel with the work, so no disk need be shared."""
 
 import logging
+import queue
 import tempfile
 import threading
 import uuid
 from collections import Counter
 from collections.abc import Generator, Iterator
 from concurrent.futures import CancelledError
-from contextlib import suppress
+from contextlib import contextmanager, suppress
 from dataclasses import replace
 from itertools import islice
 from pathlib import Path
+from time import monotonic
 from typing import Any
 
 from tacsim import __version__, files
@@ -33,7 +35,7 @@ def play_on_cluster(
         raise UserError(f"{unshippable[0]} has no source to send to the cluster. Put the class in a file.")
     shipment = {agent.label: agent.sources() for agent in plan.agents}
     run = uuid.uuid4().hex
-    with _connect(address) as client:
+    with _without_client_tracebacks(), _connect(address) as client:
         pending: dict[Any, Job] = {}
         try:
             yield from _drive(client, jobs, run, shipment, most_at_once, pending)
@@ -50,13 +52,31 @@ def play_on_cluster(
                     client.run(_close_stations, run, on_error="ignore")
 
 
+@contextmanager
+def _without_client_tracebacks() -> Iterator[None]:
+    """Dask logs several when its scheduler is lost, which would bury the one line that says so."""
+    logger = logging.getLogger("distributed.client")
+
+    def has_no_traceback(record: logging.LogRecord) -> bool:
+        return not record.exc_info
+
+    logger.addFilter(has_no_traceback)
+    try:
+        yield
+    finally:
+        logger.removeFilter(has_no_traceback)
+
+
 def _connect(address: str) -> Any:
     try:
         from distributed import Client
+        from distributed.comm import get_address_host_port
     except ImportError:
         raise UserError("--scheduler needs Dask: pip install 'tacsim[cluster]'.") from None
-    if not address.strip():
-        raise UserError("The scheduler's address is empty. Give one such as tcp://host:8786.")
+    try:
+        get_address_host_port(address, strict=False)
+    except (ValueError, NotImplementedError):
+        raise UserError(f"{address!r} is no scheduler's address. Give one such as tcp://host:8786.") from None
     try:
         return Client(address, timeout=_CONNECT_SECONDS, set_as_default=False)
     except (OSError, ValueError, TypeError, RuntimeError) as error:
@@ -71,35 +91,42 @@ def _drive(
     most_at_once: int | None,
     pending: dict[Any, Job],
 ) -> Iterator[Played]:
-    from distributed import KilledWorker, wait
+    from distributed import KilledWorker
 
     # A task's result, unlike scattered data, is made again if the worker that holds it dies.
     shipped = client.submit(dict, list(shipment.items()), key=f"files-{run}")
     losses: Counter[int] = Counter()
+    ended: queue.SimpleQueue[Any] = queue.SimpleQueue()
 
     def submit(job: Job) -> None:
         key = f"game-{run}-{job.number}-{losses[job.number]}"
-        pending[client.submit(_play, job, run, shipped, __version__, key=key, priority=-job.number)] = job
+        future = client.submit(_play, job, run, shipped, __version__, key=key, priority=-job.number)
+        pending[future] = job
+        future.add_done_callback(ended.put)
 
     if not client.nthreads():
         logging.getLogger("tacsim").warning("The cluster has no workers yet. Waiting for one to join.")
+    recount = 0.0
     while True:
-        window = most_at_once or max(2, 2 * sum(client.nthreads().values()))
+        if monotonic() >= recount:  # workers come and go
+            window = most_at_once or max(2, 2 * sum(client.nthreads().values()))
+            recount = monotonic() + _RECOUNT_SECONDS
         for job in islice(jobs, max(0, window - len(pending))):
             submit(job)
         if not pending:
             return
-        with suppress(TimeoutError):  # workers may have joined meanwhile
-            wait(list(pending), timeout=_RECOUNT_SECONDS, return_when="FIRST_COMPLETED")
-        for future in [future for future in pending if future.done()]:
-            job = pending.pop(future)
-            try:
-                yield future.result()
-            except KilledWorker:
-                losses[job.number] += 1
-                if losses[job.number] >= ATTEMPTS:
-                    raise UserError(f"Every Dask worker that takes game {job.number} dies.") from None
-                submit(job)
+        try:
+            future = ended.get(timeout=_RECOUNT_SECONDS)
+        except queue.Empty:
+            continue
+        job = pending.pop(future)
+        try:
+            yield future.result()
+        except KilledWorker:
+            losses[job.number] += 1
+            if losses[job.number] >= ATTEMPTS:
+                raise UserError(f"Every Dask worker that takes game {job.number} dies.") from None
+            submit(job)
 
 
 class _Station:

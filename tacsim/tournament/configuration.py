@@ -1,20 +1,14 @@
 """All that decides a folder's results. Games are only added under the very same configuration."""
 
 from collections.abc import Iterator, Mapping
-from hashlib import sha256
-from pathlib import PurePath
 from typing import Any, Literal
 
 from pydantic import BaseModel, ConfigDict
 
 from tacsim import __version__, registry
 from tacsim.hosting import AgentSpec
-from tacsim.hosting.spec import Part
+from tacsim.tournament.fingerprints import placeless_text, source_digests
 from tacsim.tournament.plan import Plan
-
-
-def sources(agent: AgentSpec) -> dict[str, bytes]:
-    return agent.sources() if hasattr(agent, "sources") else {}
 
 
 class Entrant(BaseModel):
@@ -38,6 +32,7 @@ class Configuration(BaseModel):
     rules: dict[str, Any] = {}
     seed: int = 0
     deadline: float = 0.0
+    limits: dict[str, Any] = {}
     entrants: tuple[Entrant, ...] = ()
     field: tuple[Entrant, ...] = ()
 
@@ -58,6 +53,7 @@ def configuration_of(plan: Plan) -> Configuration:
         rules=scenario.rules.model_dump(mode="json"),
         seed=plan.seed,
         deadline=scenario.deadline,
+        limits=scenario.limits.model_dump(mode="json"),
         entrants=tuple(map(_entrant, plan.entrants)),
         field=tuple(map(_entrant, plan.field)),
     )
@@ -72,6 +68,7 @@ def differences(old: Configuration, new: Configuration) -> list[str]:
     return [
         *_changes("the", _settings(old), _settings(new)),
         *_changes("the rule", old.rules, new.rules),
+        *_changes("the limit", old.limits, new.limits),
         *_agent_changes("entrants", old.entrants, new.entrants),
         *_agent_changes("field's agents", old.field, new.field),
     ]
@@ -103,16 +100,8 @@ def _agent_changes(what: str, old: tuple[Entrant, ...], new: tuple[Entrant, ...]
             yield f"the agent {before.label} was {before.agent} and is now {after.agent}"
         else:
             edited |= dict.fromkeys(sorted(dict(before.sources.items() ^ after.sources.items())))
-    yield from (f"the source of {name} has changed" for name in edited)
+    yield from (f"the source file {name.partition('/')[2]} has changed" for name in edited)
 
 
 def _entrant(agent: AgentSpec) -> Entrant:
-    digests = {name: sha256(content).hexdigest() for name, content in sources(agent).items()}
-    return Entrant(
-        label=agent.label, agent=f"{_portable(agent.modeler)}+{_portable(agent.decider)}", sources=digests
-    )
-
-
-def _portable(part: Part) -> str:
-    """The part without its folder, so that a project can move between runs."""
-    return part.text.replace(part.source, PurePath(part.source).name, 1)
+    return Entrant(label=agent.label, agent=placeless_text(agent), sources=source_digests(agent))

@@ -13,9 +13,10 @@ from typing import NamedTuple
 
 from tacsim.errors import UserError
 from tacsim.hosting import AgentLike, resolve_agent
-from tacsim.scenario import ScenarioLike, load_scenario
+from tacsim.scenario import FILLER, ScenarioLike, load_scenario
 from tacsim.tournament.cluster import play_on_cluster
-from tacsim.tournament.configuration import Configuration, configuration_of, differences
+from tacsim.tournament.configuration import configuration_of
+from tacsim.tournament.fingerprints import CodeWatch
 from tacsim.tournament.folders import writing_under
 from tacsim.tournament.plan import Job, Plan, distinct
 from tacsim.tournament.pool import available_cores, play_locally
@@ -58,7 +59,7 @@ def run_tournament(
     folder inside `under`, or else to a temporary one that lasts as long as the returned object.
     The first `keep` games keep their logs. `on_progress` is called at the start and after each game.
     """
-    loaded = load_scenario(scenario, agents=agents, deadline=deadline)
+    loaded = load_scenario(scenario, agents=agents, deadline=deadline, isolation=isolation)
     if not loaded.entrants:
         raise UserError(f"The scenario {loaded.name} has no entrants. Name some with --agent.")
     plan = Plan(loaded, distinct(loaded.entrants), (), seed, isolation)
@@ -87,11 +88,12 @@ def versus(
     With a `field` they instead take turns in one seat, and the field's agents share the others.
     `field=True` takes the scenario's entrants as the field. The other options are those of `run_tournament`.
     """
-    loaded = load_scenario(scenario, agents=None if field is True else field or [a], deadline=deadline)
+    seated = None if field is True else field or [FILLER]  # the scenario's entrants are loaded only if needed
+    loaded = load_scenario(scenario, agents=seated, deadline=deadline, isolation=isolation)
     opponents = (loaded.entrants or (loaded.filler(),)) if field else ()
     if len(opponents) >= loaded.rules.seats:
         raise UserError(f"The field has {len(opponents)} agents for {loaded.rules.seats - 1} seats.")
-    pair = [resolve_agent(agent, loaded.game) for agent in (a, b)]
+    pair = [resolve_agent(agent, loaded.game, limits=loaded.limits, isolation=isolation) for agent in (a, b)]
     agents = distinct([*pair, *(agent.named(f"{agent.label} (field)") for agent in opponents)])
     plan = Plan(loaded, agents[:2], agents[2:], seed, isolation)
     if (loaded.games if games is None else games) == 1 and (field or loaded.rules.seats == 1):
@@ -121,19 +123,20 @@ class _Run:
     def store(self, out: Folder | None, under: Folder | None) -> Results:
         configuration = configuration_of(self.plan)
         if out is not None:
-            return self._play(writing(Path(out), configuration), configuration)
+            return self._play(writing(Path(out), configuration))
         if under is not None:
-            return self._play(writing_under(Path(under), configuration, self.games), configuration)
+            return self._play(writing_under(Path(under), configuration, self.games))
         folder = Path(tempfile.mkdtemp(prefix="tacsim-"))
         try:
-            results = self._play(writing(folder, configuration), configuration)
+            results = self._play(writing(folder, configuration))
         except BaseException:
             shutil.rmtree(folder)
             raise
         weakref.finalize(results, shutil.rmtree, folder, ignore_errors=True)
         return results
 
-    def _play(self, opening: AbstractContextManager[Writer], configuration: Configuration) -> Results:
+    def _play(self, opening: AbstractContextManager[Writer]) -> Results:
+        watch = CodeWatch(self.plan.agents if self.scheduler is None else ())  # a cluster works on copies
         with opening as writer:
             stored = writer.stored(self.games)
             done = sum(stored)
@@ -143,8 +146,7 @@ class _Run:
                 jobs = (job for job in planned if job.number >= len(stored) or not stored[job.number])
                 with closing(self._dispatch(jobs, self.games - done)) as source:
                     for played in source:
-                        if self.scheduler is None:  # a cluster works on copies
-                            self._check_sources(configuration)
+                        watch.check()
                         writer.add(*played)
                         done += 1
                         self._tell(done, writer)
@@ -153,19 +155,9 @@ class _Run:
     def _dispatch(self, jobs: Iterator[Job], count: int) -> Generator[Played, None, None]:
         if self.scheduler is not None:
             return play_on_cluster(jobs, self.plan, self.scheduler, self.workers)
-        if all(getattr(agent, "portable", True) for agent in self.plan.agents):
+        if all(agent.portable for agent in self.plan.agents):
             return play_locally(jobs, min(self.workers or available_cores(), count))
         return (play_job(job) for job in jobs)  # a class without source exists in this process only
-
-    def _check_sources(self, configuration: Configuration) -> None:
-        """Each game loads its plugins afresh, so an edit would mix two agents under one name."""
-        edited = any(agent.sources for agent in configuration.entrants + configuration.field) and differences(
-            configuration, configuration_of(self.plan)
-        )
-        if edited:
-            raise UserError(
-                f"Stopped, because {'; '.join(edited)}. Undo the edit to continue this tournament."
-            )
 
     def _tell(self, done: int, writer: Writer) -> None:
         if self.on_progress is not None:

@@ -78,8 +78,9 @@ function fillTable(box, panel) {
     const frame = frames.findLast(([start]) => start <= time);
     if (frame === shown) return;
     shown = frame;
-    waiting.hidden = Boolean(frame?.[1].length);
-    body.replaceChildren(...(frame?.[1] ?? []).map((row) =>
+    const filled = frame?.[1].some((row) => row.slice(columns.length > 1 ? 1 : 0).some((cell) => cell !== ""));
+    waiting.hidden = Boolean(filled);
+    body.replaceChildren(...(filled ? frame[1] : []).map((row) =>
       element("tr", "", ...row.map((cell, index) => element("td", align[index], cellText(cell))))));
   };
 }

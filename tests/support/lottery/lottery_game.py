@@ -1,10 +1,25 @@
 """A tiny game with known answers: a seat scores its luck, which the seed fixes, plus what it claims."""
 
+import os
+import time
+from itertools import count
+from pathlib import Path
 from typing import NamedTuple
 
 from tacsim.agent import Decider, Modeler
 from tacsim.game import Game, Outcome, Rules
 from tacsim.panels import Chart, Frame, Mark, Series, Table
+
+_started = count()
+
+
+def wait_at_gate():
+    """From its fourth game on, a process signs in at the folder LOTTERY_GATE and waits while that exists."""
+    gate = os.environ.get("LOTTERY_GATE")
+    if gate and next(_started) >= 3 and os.path.isdir(gate):
+        Path(gate, str(os.getpid())).touch()
+        while os.path.isdir(gate):
+            time.sleep(0.02)
 
 
 class LotteryRules(Rules):
@@ -30,6 +45,7 @@ class Lottery(Game):
     default_deadline = 600.0
 
     def start(self):
+        wait_at_gate()
         weather = self.streams.world("weather").normal(1000, self.rules.luck)
         self.luck = self.streams.world("luck").normal(weather, self.rules.luck, self.rules.seats).tolist()
         self.claims = [[] for _ in self.luck]

@@ -1,0 +1,58 @@
+import shutil
+from array import array
+from pathlib import Path
+
+import numpy as np
+import pytest
+from scipy import stats
+
+from command import tacsim
+from lotteries import LOTTERY, PLUGIN
+from tacsim import UserError, play
+from tacsim.report import write_report
+from tacsim.report.summary import MAX_CAUSES, Summary, density
+from tacsim.tournament import run_tournament
+
+
+def test_the_command_prints_the_path_of_the_page(unbroken):
+    path = Path(tacsim("report", unbroken.folder).stdout.strip())
+    assert path == unbroken.folder / "report.html"
+    page = path.read_text("utf-8")
+    for standing in unbroken.standings:
+        assert f"{standing.ci95[0]:,.1f} to {standing.ci95[1]:,.1f}" in page
+
+
+def test_replays_are_chosen_by_number(unbroken):
+    page = write_report(unbroken, replays=[17], out="page.html").read_text("utf-8")
+    assert "Game 17 ·" in page
+    assert "Game 1 ·" not in page
+    with pytest.raises(UserError, match="games 1 to 30 were kept"):
+        write_report(unbroken, replays=[31])
+
+
+def test_a_damaged_or_deleted_log_costs_only_its_replay(unbroken):
+    folder = Path(shutil.copytree(unbroken.folder, "copy"))
+    (folder / "games/000001.json.gz").write_text("{")
+    (folder / "games/000002.json.gz").unlink()
+    page = write_report(folder).read_text("utf-8")
+    assert "Game 1 cannot be replayed" in page
+    assert "Game 3 ·" in page
+
+
+def test_one_single_game_makes_a_report():
+    play(LOTTERY, out="out")
+    assert "on too few seeds to judge" in write_report("out").read_text("utf-8")
+
+
+def test_endless_kinds_of_fault_are_counted_but_not_all_listed():
+    Path("mine.py").write_text(PLUGIN.format(claim="{}[turn.rng.random()]"))
+    results = run_tournament(LOTTERY, ["mine.py:Mine"], games=4, workers=1, isolation="none")
+    (agent,) = Summary(results).agents.values()
+    assert len(agent.troubles["fault"]) == MAX_CAUSES
+    assert agent.unlisted["fault"] == results.standings[0].faults - MAX_CAUSES > 0
+
+
+def test_the_density_curve_follows_the_true_one():
+    curve = density(array("d", np.random.default_rng(0).normal(3000, 400, 50_000)))
+    true = stats.norm(3000, 400).pdf
+    assert curve["y"] == pytest.approx(true(curve["x"]) / true(3000), abs=0.04)

@@ -1,0 +1,91 @@
+"""A real scheduler and two real workers, all on loopback."""
+
+import json
+import socket
+import subprocess
+from contextlib import ExitStack
+from pathlib import Path
+
+import psutil
+import pytest
+
+from lotteries import LOTTERY, PLUGIN, Gate, as_json, has_ended, started, wait_until
+from tacsim import UserError
+from tacsim.tournament import run_tournament
+
+pytest.importorskip("distributed")
+pytestmark = pytest.mark.slow
+LOOPBACK = "--host", "127.0.0.1", "--dashboard-address", "127.0.0.1:0", "--no-dashboard"
+QUIET = {"stdout": subprocess.DEVNULL, "stderr": subprocess.DEVNULL}
+
+
+def scheduler_address():
+    try:
+        return json.loads(Path("scheduler.json").read_text())["address"]
+    except (OSError, ValueError):
+        return None
+
+
+@pytest.fixture
+def cluster():
+    gate = Gate()
+    with ExitStack() as stack:
+        scheduler = "scheduler", *LOOPBACK, "--port", 0, "--scheduler-file", "scheduler.json"
+        processes = [stack.enter_context(started("dask", *scheduler, **QUIET))]
+        address = wait_until(scheduler_address)
+        for home in ("one", "two"):
+            Path(home).mkdir()
+            worker = "worker", address, *LOOPBACK, "--nthreads", 1, "--no-nanny", "--local-directory", "."
+            processes.append(
+                stack.enter_context(started("dask", *worker, cwd=home, env=gate.environment, **QUIET))
+            )
+        yield address, gate, processes
+
+
+def test_a_cluster_that_loses_a_worker_and_sees_no_files_gives_the_same_results(cluster):
+    address, gate, (_, doomed, survivor) = cluster
+    project = Path("project")
+    project.mkdir()
+    (project / "mine.py").write_text("from helper import AMOUNT" + PLUGIN.format(claim="AMOUNT"))
+    (project / "helper.py").write_text("AMOUNT = 11")
+    agents = ["project/mine.py:Mine", "gambler"]
+    expected = as_json(run_tournament(LOTTERY, agents, games=30, workers=2))
+    command = "tournament", LOTTERY, *(f"--agent={agent}" for agent in agents), "--games", 30, "--json"
+    with started("tacsim", *command, "--scheduler", address) as process:
+        players = gate.waiting(2, process)
+        project.rename("gone")
+        doomed.kill()
+        gate.open()
+        printed, errors = process.communicate(timeout=300)
+    assert process.returncode == 0, errors
+    assert json.loads(printed) == expected
+    assert expected["standings"][0]["faults"] == 0
+    wait_until(lambda: all(map(has_ended, players)))
+    assert not psutil.Process(survivor.pid).children()
+
+
+def test_a_lost_scheduler_ends_the_run_with_its_games_safe(cluster, unbroken):
+    address, gate, (scheduler, *_) = cluster
+    command = "tournament", LOTTERY, "--games", 30, "--out", "out", "--scheduler", address
+    with started("tacsim", *command) as process:
+        gate.waiting(2, process)
+        scheduler.kill()
+        _, errors = process.communicate(timeout=300)
+    assert process.returncode == 2, errors
+    assert "Traceback" not in errors, errors
+    assert run_tournament(LOTTERY, games=30, out="out").to_json() == unbroken.to_json()
+
+
+@pytest.mark.parametrize("address", ["", "pigeon://loft", "tcp://127.0.0.1:port"])
+def test_a_malformed_address_is_refused(address):
+    with pytest.raises(UserError, match="is no scheduler's address"):
+        run_tournament(LOTTERY, scheduler=address)
+
+
+def test_a_scheduler_that_does_not_answer_is_named(monkeypatch):
+    monkeypatch.setattr("tacsim.tournament.cluster._CONNECT_SECONDS", 0.5)
+    with socket.socket() as deaf:
+        deaf.bind(("127.0.0.1", 0))
+        address = f"tcp://127.0.0.1:{deaf.getsockname()[1]}"
+        with pytest.raises(UserError, match=f"Cannot reach a Dask scheduler at {address}"):
+            run_tournament(LOTTERY, scheduler=address)
