@@ -26,7 +26,9 @@ class Beliefs(Model):
     def __init__(self, seen: Observation, draw_hotels: HotelDraws, *, draws: int) -> None:
         """`draw_hotels(count, rng)` gives rows of eight closing prices. `mean` averages `draws` of them."""
         self._seen = seen
-        self._draw_hotels = draw_hotels
+        self._draw_hotels = (
+            draw_hotels if seen.open_hotels else lambda count, _: np.zeros((count, len(HOTELS)))
+        )
         self._draws = draws
 
     def sample(self, count: int, rng: np.random.Generator) -> Prices:
