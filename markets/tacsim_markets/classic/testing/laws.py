@@ -1,0 +1,129 @@
+"""What must hold of any allocator: a function from clients and holdings to one trip, or None, for each."""
+
+from collections import Counter
+from collections.abc import Callable, Iterable, Sequence
+from functools import partial
+from typing import Any
+
+from tacsim.laws import Law, require, run_laws, st
+from tacsim_markets.classic.allocation import Allocation, best_allocation
+from tacsim_markets.classic.clients import Client
+from tacsim_markets.classic.goods import GOODS, STAYS, TICKETS, Trip, day_of, name_of
+from tacsim_markets.classic.testing import strategies
+
+Allocator = Callable[[tuple[Client, ...], tuple[int, ...]], Allocation | Iterable[Trip | None]]
+
+
+def check_allocator(
+    allocator: Allocator,
+    *,
+    laws: Iterable[str] | None = None,
+    examples: int = 100,
+    max_clients: int = 8,
+    reference: Allocator = best_allocation,
+) -> None:
+    """Try the laws "feasible", "optimal", "monotone" and "order-free", or those named, on random cases."""
+    clients, holdings = strategies.clients(max_size=max_clients), strategies.holdings()
+    reordered = clients.flatmap(
+        lambda drawn: st.tuples(st.just(drawn), holdings, st.permutations(range(len(drawn))))
+    )
+    known: dict[str, Law] = {
+        "feasible": (st.tuples(clients, holdings), assert_feasible),
+        "optimal": (st.tuples(clients, holdings), partial(assert_optimal, reference=reference)),
+        "monotone": (st.tuples(clients, holdings, st.sampled_from(GOODS)), assert_monotone),
+        "order-free": (reordered, assert_order_free),
+    }
+    run_laws(allocator, known, laws, examples)
+
+
+def assert_feasible(allocator: Allocator, clients: Sequence[Client], holdings: Sequence[int]) -> None:
+    """Every trip is legal, and together they use no more than is held."""
+    _utility(allocator, clients, holdings)
+
+
+def assert_optimal(
+    allocator: Allocator,
+    clients: Sequence[Client],
+    holdings: Sequence[int],
+    *,
+    reference: Allocator = best_allocation,
+) -> None:
+    """The trips give the same utility as those of `reference`."""
+    found, best = _utility(allocator, clients, holdings), _utility(reference, clients, holdings)
+    require(
+        found == best,
+        lambda: f"Not optimal: utility {found}, but the best is {best}.{_case(clients, holdings)}",
+    )
+
+
+def assert_monotone(
+    allocator: Allocator, clients: Sequence[Client], holdings: Sequence[int], good: int
+) -> None:
+    """One more unit of `good` never lowers the utility."""
+    more = [quantity + (number == good) for number, quantity in enumerate(holdings)]
+    before, after = _utility(allocator, clients, holdings), _utility(allocator, clients, more)
+    require(
+        after >= before,
+        lambda: (
+            f"Not monotone: one more {name_of(good)} lowers the utility from {before} to {after}."
+            + _case(clients, holdings)
+        ),
+    )
+
+
+def assert_order_free(
+    allocator: Allocator, clients: Sequence[Client], holdings: Sequence[int], order: Sequence[int]
+) -> None:
+    """The utility is the same with the clients in `order`, a permutation of their positions."""
+    before = _utility(allocator, clients, holdings)
+    after = _utility(allocator, [clients[position] for position in order], holdings)
+    require(
+        after == before,
+        lambda: (
+            f"Not order-free: utility {before}, but {after} with the clients in the order {list(order)}."
+            + _case(clients, holdings)
+        ),
+    )
+
+
+def _utility(allocator: Allocator, clients: Sequence[Client], holdings: Sequence[int]) -> int:
+    """The utility of the allocator's answer, which must be feasible."""
+    answer: Any = allocator(tuple(clients), tuple(holdings))
+    listed = answer.trips if isinstance(answer, Allocation) else answer
+    trips = list(listed) if isinstance(listed, Iterable) else None
+    flaw = "the answer must be a list of trips" if trips is None else _flaw(trips, len(clients), holdings)
+    require(
+        flaw is None, lambda: f"Not feasible: {flaw}.{_case(clients, holdings)}\n  answer: {trips or answer}"
+    )
+    utility = sum(map(Client.utility, clients, trips or ()))
+    require(
+        not isinstance(answer, Allocation) or answer.utility == utility,
+        lambda: f"Not feasible: the trips give {utility}, not {answer.utility}.{_case(clients, holdings)}",
+    )
+    return utility
+
+
+def _flaw(trips: list[Any], clients: int, holdings: Sequence[int]) -> str | None:
+    if len(trips) != clients:
+        return f"there are {len(trips)} trips for {clients} clients; give None for one who stays home"
+    used: Counter[int] = Counter()
+    for trip in (trip for trip in trips if trip is not None):
+        if not isinstance(trip, Trip) or (trip.arrival, trip.departure) not in STAYS:
+            return f"{trip!r} is not a Trip within days 1 to 5"
+        if any(ticket not in TICKETS for ticket in trip.tickets):
+            return f"the tickets {trip.tickets} must be goods from 16 to 27"
+        days, kinds = {day_of(ticket) for ticket in trip.tickets}, {ticket // 4 for ticket in trip.tickets}
+        if min(len(days), len(kinds)) < len(trip.tickets):
+            return "a client has two tickets for one day or of one type"
+        if not days <= set(range(trip.arrival, trip.departure)):
+            return "a client has a ticket for a night outside the stay"
+        used.update(trip.goods)
+    for good, count in used.items():
+        if count > max(0, holdings[good]):
+            return f"the trips use {count} of {name_of(good)}, but {holdings[good]} are held"
+    return None
+
+
+def _case(clients: Sequence[Client], holdings: Sequence[int]) -> str:
+    held = ", ".join(f"{quantity} x {name_of(good)}" for good, quantity in enumerate(holdings) if quantity)
+    return "".join(f"\n  {client}" for client in clients) + f"\n  holdings: {held or 'nothing'}"
