@@ -133,7 +133,7 @@ def _audit_own(log: GameLog, source: str) -> Audit:
     except UserError as error:
         raise UserError(" ".join([f"{source} cannot be replayed.", str(error), *notes])) from None
     disagreements = [
-        f"The score of seat {number} ({old.agent}) is logged as {old.score:,.2f}, but comes to {new.score:,.2f}."
+        f"Seat {number} ({old.agent}) is logged with {old.score:,.2f}, but scores {new.score:,.2f}."
         for number, (old, new) in enumerate(zip(stated.seats, result.seats, strict=True), start=1)
         if not math.isclose(old.score, new.score, rel_tol=1e-12, abs_tol=1e-6)
     ]
