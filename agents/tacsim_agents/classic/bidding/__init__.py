@@ -1,0 +1,1 @@
+"""The paper's bidding problem: limit prices are chosen first, and goods allocated once prices are known."""

@@ -1,0 +1,142 @@
+"""The Lagrangian relaxation of bidding: it bounds the optimum, suggests bids and rules choices out.
+
+Give each good a shadow price in each scenario, and drop the rule that only goods held can be used. Each
+client then takes its best package at those prices, and each auction its best limit price, independently.
+The sum of their gains bounds the optimum whatever the shadow prices. To find prices that make the bound
+tight, every maximum is softened to a log-sum-exp, whose temperature falls step by step.
+
+A choice's regret is how far it falls short of the best in its own subproblem. A solution lies below the
+bound by at least the sum of its regrets, so a choice whose regret exceeds the known gap is in no better one.
+"""
+
+from collections.abc import Callable, Sequence
+from typing import NamedTuple
+
+import numpy as np
+
+from tacsim.deadline import Deadline
+from tacsim_agents.classic.bidding.bids import Bidder, Floats, Ladder, later_prices
+from tacsim_agents.classic.bidding.descent import minimise
+from tacsim_agents.classic.bidding.packages import PACKAGE_GOODS, package_values
+from tacsim_markets.classic.goods import GOODS
+from tacsim_markets.classic.prices import Prices
+
+ROUGH = ((32, 15), (16, 25), (8, 35), (4, 50), (2, 60), (1, 60))
+FINE = ((1, 60), (0.5, 150), (0.25, 150), (0.125, 150), (0.0625, 150))
+"""Schedules of (temperature, steps)."""
+_GOODS = np.vstack([PACKAGE_GOODS, np.zeros(len(GOODS))])  # the last package is staying home
+_AUCTION_WARMTH = 2
+
+
+class Regrets(NamedTuple):
+    bound: float
+    """On the sum of the rewards over the scenarios."""
+    packages: Floats
+    """By scenario, client and package."""
+    limits: Floats
+    """By ladder and level: the regret of a unit that is traded up to that level and no further."""
+
+
+class Relaxation:
+    def __init__(self, bidder: Bidder, prices: Prices, ladders: Sequence[Ladder]) -> None:
+        count = len(prices.buy)
+        self._holdings, self._clients = bidder.holdings.astype(float), len(bidder.clients)
+        self._values = np.pad(package_values(bidder.clients), ((0, 0), (0, 1)))
+        missing = np.isinf(prices.buy) & (bidder.holdings == 0)
+        self._barred = np.where(missing @ _GOODS.T > 0, np.inf, 0)
+        self._later = later_prices(bidder, prices) if len(bidder.later) else None
+        self._temperature = float(ROUGH[0][0])
+        self._shadow = np.where(np.isinf(prices.buy), 50, np.minimum(prices.buy, 1000)).ravel()
+
+        # Row k is ladder k with its scenarios in order of level; a limit can sit only at the end of a level.
+        self._signs = np.array([ladder.sign for ladder in ladders], dtype=float)[:, None]
+        self._units = np.array([ladder.units for ladder in ladders], dtype=float)
+        self._cells = np.zeros((len(ladders), count), dtype=np.int64)
+        self._costs, self._inside = np.zeros(self._cells.shape), np.full(self._cells.shape, -np.inf)
+        self._ends = []
+        for row, ladder in enumerate(ladders):
+            order = ladder.level.argsort(kind="stable")
+            self._cells[row] = order * len(GOODS) + ladder.good
+            self._costs[row] = np.append(ladder.costs, 0)[ladder.level[order]]
+            self._ends.append(np.bincount(ladder.level).cumsum()[: len(ladder.costs)] - 1)
+            self._inside[row, self._ends[row]] = 0
+
+    def tighten(self, schedule: Sequence[tuple[float, int]], deadline: Deadline) -> None:
+        for temperature, steps in schedule:
+            if not deadline.expired():
+                self._temperature = temperature
+                self._shadow = minimise(
+                    self._softened(), self._shadow, scale=temperature / 4, steps=steps, deadline=deadline
+                )
+        if deadline.expired():
+            deadline.note_cut()
+
+    def suggestion(self) -> list[Floats]:
+        """For each ladder, the fractional units that the softened auctions trade at each level."""
+        traded = self._soft_auctions(self._shadow)[1]
+        return [row[ends] for row, ends in zip(traded, self._ends, strict=True)]
+
+    def regrets(self) -> Regrets:
+        shadow = np.maximum(self._shadow, 0)
+        table = shadow.reshape(-1, len(GOODS))
+        gains = self._values - (table @ _GOODS.T + self._barred)[:, None]
+        best = gains.max(axis=2, keepdims=True)
+        profits = self._profits(shadow)
+        most = profits.max(axis=1, initial=0, keepdims=True)
+        bound = best.sum() + (table @ self._holdings).sum() + self._units @ most[:, 0]
+        for units, _, margins in self._later_trades(table):
+            bound += (units * np.maximum(margins, 0)).sum()
+        limits = np.full(profits.shape, np.inf)
+        for row, ends in enumerate(self._ends):
+            limits[row, : len(ends)] = most[row] - profits[row, ends]
+        return Regrets(float(bound), np.subtract(best, gains, out=gains), limits)
+
+    def _softened(self) -> Callable[[Floats], tuple[float, Floats]]:
+        """The smooth bound and its gradient, over just the packages that can matter at this temperature."""
+        heat = self._temperature
+        kept = self.regrets().packages <= 30 + 8 * heat
+        kept[..., -1] = True
+        scenario, client, package = kept.nonzero()
+        cells, values = scenario * len(_GOODS) + package, self._values[client, package]
+        sizes = kept.sum(axis=2).ravel()
+        starts = sizes.cumsum() - sizes
+
+        def softened(shadow: Floats) -> tuple[float, Floats]:
+            table = shadow.reshape(-1, len(GOODS))
+            gains = values - (table @ _GOODS.T).ravel()[cells]
+            best = np.maximum.reduceat(gains, starts)
+            weights = _exp((gains - best.repeat(sizes)) / heat)
+            totals = np.add.reduceat(weights, starts)
+            taken = np.bincount(cells, weights / totals.repeat(sizes), self._barred.size)
+            bound = (best + heat * np.log(totals)).sum() + (table @ self._holdings).sum()
+            surplus = self._holdings - taken.reshape(self._barred.shape) @ _GOODS
+            for units, sign, margins in self._later_trades(table):
+                bound += heat * (units * np.logaddexp(0, margins / heat)).sum()
+                surplus += sign * units * (1 + np.tanh(margins / heat / 2)) / 2
+            profit, traded = self._soft_auctions(shadow)
+            bought = np.bincount(self._cells.ravel(), (self._signs * traded).ravel(), len(shadow))
+            negative = np.minimum(shadow, 0)  # a good can be thrown away, so its price must not fall below 0
+            return bound + profit + negative @ negative / heat / 2, surplus.ravel() + bought + negative / heat
+
+        return softened
+
+    def _profits(self, shadow: Floats) -> Floats:
+        """What one unit gains over all scenarios, by ladder and by where its limit sits."""
+        return (self._signs * shadow[self._cells] - self._costs).cumsum(axis=1) + self._inside
+
+    def _soft_auctions(self, shadow: Floats) -> tuple[float, Floats]:
+        heat, profits = _AUCTION_WARMTH * self._temperature, self._profits(shadow)
+        most = profits.max(axis=1, initial=0)
+        reaching = _exp((profits - most[:, None]) / heat)[:, ::-1].cumsum(axis=1)[:, ::-1]
+        totals = reaching[:, 0] + _exp(-most / heat)
+        return float(self._units @ (most + heat * np.log(totals))), reaching * (self._units / totals)[:, None]
+
+    def _later_trades(self, table: Floats) -> list[tuple[Floats | int, int, Floats]]:
+        if self._later is None:
+            return []
+        return [(self._clients, 1, table - self._later.buy), (self._holdings, -1, self._later.sell - table)]
+
+
+def _exp(exponents: Floats) -> Floats:
+    # Results that underflow are many times slower to compute.
+    return np.exp(np.maximum(exponents, -50))
