@@ -1,5 +1,8 @@
 """The model that every SCM modeler returns."""
 
+from collections.abc import Iterable
+from functools import cached_property
+from itertools import chain
 from typing import NamedTuple
 
 import numpy as np
@@ -9,14 +12,18 @@ from tacsim.agent import Model
 from tacsim_agents.scm.tables import (
     BASE_PRICES,
     LINE_COMPONENT,
+    LINE_ROW,
     NOMINAL,
     SEGMENT,
     SKUS_IN_SEGMENT,
+    Deals,
     Floats,
     Ints,
+    component_stock,
     deals,
 )
-from tacsim_markets.scm import LINES, SEGMENTS, SKUS, Observation
+from tacsim_markets.scm import LINES, SEGMENTS, SKUS, Observation, SupplierOffer, SupplierOrder
+from tacsim_markets.scm.schedules import deliverable_orders
 
 _USUAL_PC_PRICE = 0.85
 _USUAL_COMPONENT_PRICE = 0.7
@@ -36,6 +43,7 @@ class Futures(NamedTuple):
     due: Ints
     reserve: Floats
     penalty: Floats
+    median_rival_bid: Floats
     rival_bid: Floats
 
 
@@ -50,6 +58,12 @@ def _by_day(name: str, values: ArrayLike, rows: int, days: int) -> Floats:
     whole[:, : table.shape[1]] = table[:, :days]
     whole[:, table.shape[1] :] = table[:, -1:]
     return whole
+
+
+def _by_column(orders: Iterable[SupplierOrder | SupplierOffer]) -> Ints:
+    """Rows of lines, due days and quantities."""
+    listed = chain.from_iterable((LINE_ROW[o.supplier, o.component], o.due, o.quantity) for o in orders)
+    return np.fromiter(listed, np.int64).reshape(-1, 3).T
 
 
 class Forecast(Model):
@@ -70,6 +84,7 @@ class Forecast(Model):
         reserve_effect: float = 0.0,
         demand: ArrayLike | None = None,
         component_prices: ArrayLike | None = None,
+        supplier_delays: ArrayLike = 0.0,
     ) -> None:
         rules = observation.rules
         days = rules.days - observation.day
@@ -90,15 +105,31 @@ class Forecast(Model):
         """Expected RFQs, by segment."""
         self.component_prices = _by_day("component_prices", component_prices, len(LINES), days)
         """The unit price of a small request sent today, by line and due day."""
-        self._rfqs = rfqs = deals(observation.rfqs)
+        self.supplier_delays = np.maximum(0, _by_day("supplier_delays", supplier_delays, len(LINES), 1)[:, 0])
+        """The days by which each line delivers late."""
+        self.rfqs = rfqs = deals(observation.rfqs)
         self.rival_bids = self._median(rfqs.row, 0, rfqs.due - observation.day, rfqs.price)
         """The median lowest rival bid on each of today's RFQs."""
 
     def win_probability(self, prices: ArrayLike) -> Floats:
         """The chance that each of today's RFQs is won, given a price for each."""
         bids = np.asarray(prices, np.float64)
-        margin = (self.rival_bids - bids) / (self.spread * NOMINAL[self._rfqs.row])
-        return np.where(bids <= self._rfqs.price, (1 + np.tanh(margin / 2)) / 2, 0.0)
+        margin = (self.rival_bids - bids) / (self.spread * NOMINAL[self.rfqs.row])
+        return np.where(bids <= self.rfqs.price, (1 + np.tanh(margin / 2)) / 2, 0.0)
+
+    def arrivals(
+        self, offers: Iterable[SupplierOffer] = (), *, margin: int = 0, distrust: float = 1.0
+    ) -> Floats:
+        """Components by days from now: the stock, then the pending deliveries and `offers`.
+
+        Each comes `margin` days after it is due, plus `distrust` times its line's delay.
+        """
+        line, due, quantity = np.hstack([self._pending, _by_column(offers)])
+        days = self.demand.shape[1]
+        ahead = np.maximum(1, due - self.observation.day + np.round(distrust * self.supplier_delays[line]))
+        cell = LINE_COMPONENT[line] * (days + 1) + np.minimum(ahead + margin, days).astype(np.int64)
+        coming = np.bincount(cell, quantity, len(BASE_PRICES) * (days + 1)).reshape(-1, days + 1)
+        return np.column_stack([component_stock(self.observation), coming[:, 1:-1]]).astype(np.float64)
 
     def sample(self, count: int, rng: np.random.Generator, *, days: int = 3) -> Futures:
         """`count` scenarios of the rivals' bids on today's RFQs, and of the RFQs of the next `days` days."""
@@ -117,8 +148,11 @@ class Forecast(Model):
             )
         )
         futures = self._futures(count, scenario, row, ahead + 1, quantity, lead, reserve, penalty)
-        noise = rng.logistic(size=len(futures.sku)) * self.spread * NOMINAL[futures.sku - 1]
-        return futures._replace(rival_bid=futures.rival_bid + noise)
+        # Rivals price a SKU's RFQs alike, so in each scenario half of them share one draw.
+        row = futures.sku - 1
+        own, shared = rng.logistic(size=len(row)), rng.logistic(size=(count, len(SKUS)))
+        noise = np.where(rng.random(len(row)) < 0.5, own, shared[futures.scenario, row])
+        return futures._replace(rival_bid=futures.rival_bid + noise * self.spread * NOMINAL[row])
 
     def mean(self, *, days: int = 3) -> Futures:
         """One scenario of median rival bids, with each SKU's expected daily units as one average RFQ."""
@@ -129,6 +163,15 @@ class Forecast(Model):
         )
         leads = np.full_like(row, int(lead))
         return self._futures(1, 0 * row, row, ahead + 1, rates.ravel() * size, leads, reserve, penalty)
+
+    @cached_property
+    def orders(self) -> Deals:
+        """The orders that can still be delivered, earliest due first."""
+        return deals(deliverable_orders(self.observation))
+
+    @cached_property
+    def _pending(self) -> Ints:
+        return _by_column(self.observation.pending_deliveries)
 
     def _sku_demand(self, days: int) -> Floats:
         rates: Floats = (self.demand[:, 1 : days + 1] / SKUS_IN_SEGMENT[:, None])[SEGMENT]
@@ -152,7 +195,7 @@ class Forecast(Model):
         penalty_percent: Ints,
     ) -> Futures:
         """Today's RFQs in each scenario, followed by the coming ones that the arguments describe."""
-        today, known = self.observation.day, self._rfqs
+        today, known = self.observation.day, self.rfqs
         reserve = np.floor(NOMINAL[row] * reserve_percent / 100)
         columns = (
             (known.id, np.full_like(row, -1)),
@@ -162,7 +205,7 @@ class Forecast(Model):
             (known.due, today + ahead + lead),
             (known.price, reserve),
             (known.penalty, quantity * reserve * penalty_percent / 100),
-            (self.rival_bids, self._median(row, ahead, lead, reserve)),
+            *[(self.rival_bids, self._median(row, ahead, lead, reserve))] * 2,
         )
         scenarios = np.concatenate([np.repeat(np.arange(count), len(known.id)), scenario])
         return Futures(

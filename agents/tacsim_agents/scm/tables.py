@@ -1,6 +1,6 @@
 """The catalogue and observations as arrays. A SKU's row is its number less one; components go by id."""
 
-from collections.abc import Iterable, Sequence
+from collections.abc import Sequence
 from itertools import chain
 from typing import NamedTuple
 
@@ -15,12 +15,12 @@ from tacsim_markets.scm import (
     CustomerOrder,
     CustomerRfq,
     Observation,
-    SupplierOffer,
-    SupplierOrder,
 )
 
 Floats = NDArray[np.float64]
 Ints = NDArray[np.int64]
+
+_STANDARD_CYCLES = 2000
 
 COMPONENT_ROW = {component: row for row, component in enumerate(COMPONENTS)}
 LINE_ROW = {line: row for row, line in enumerate(LINES)}
@@ -54,23 +54,14 @@ def deals(records: Sequence[CustomerRfq] | Sequence[CustomerOrder]) -> Deals:
     return Deals(*columns)
 
 
+def factory_size(observation: Observation) -> float:
+    """Relative to the standard factory, for which the agents' buffers and lot sizes are stated."""
+    return observation.rules.factory_cycles / _STANDARD_CYCLES
+
+
 def pc_stock(observation: Observation) -> Ints:
     return np.array([observation.stock[sku] for sku in SKUS], np.int64)
 
 
 def component_stock(observation: Observation) -> Ints:
     return np.array([observation.stock[part] for part in COMPONENTS], np.int64)
-
-
-def arrivals(
-    observation: Observation, orders: Iterable[SupplierOrder | SupplierOffer], delay: int = 0
-) -> Floats:
-    """Components by days from now: today's stock, then `orders`, each `delay` days after it is due."""
-    days = observation.rules.days - observation.day
-    coming = np.zeros((len(COMPONENTS), days))
-    coming[:, 0] = component_stock(observation)
-    for order in orders:
-        ahead = max(1, order.due - observation.day) + delay
-        if ahead < days:
-            coming[COMPONENT_ROW[order.component], ahead] += order.quantity
-    return coming

@@ -1,6 +1,7 @@
 """Schedules for tomorrow that the factory will run in full."""
 
 from collections.abc import Iterable
+from operator import attrgetter
 
 from tacsim_markets.scm.actions import Produce, Ship
 from tacsim_markets.scm.catalogue import SKUS
@@ -13,8 +14,10 @@ def deliverable_orders(observation: Observation, *, days_ahead: int = 1) -> list
     rules, day = observation.rules, observation.day + days_ahead
     if day > rules.last_day:
         return []
-    live = (order for order in observation.open_orders if day < order.due + rules.penalty_days)
-    return sorted(live, key=lambda order: (order.due, -order.penalty / order.quantity))
+    cancelled = day - rules.penalty_days
+    return sorted(
+        [order for order in observation.open_orders if order.due > cancelled], key=attrgetter("due")
+    )
 
 
 def feasible_deliveries(
@@ -35,12 +38,12 @@ def feasible_deliveries(
 def shortfall(observation: Observation) -> list[Produce]:
     """The PCs that stock lacks for each open order that could still be built for, earliest due first."""
     stock = dict(observation.stock)
-    buildable = {order.id for order in deliverable_orders(observation, days_ahead=2)}
+    rules, built_by = observation.rules, observation.day + 2
     missing = []
     for order in deliverable_orders(observation):
         if order.quantity <= stock[order.sku]:
             stock[order.sku] -= order.quantity
-        elif order.id in buildable:
+        elif built_by < min(order.due + rules.penalty_days, rules.days):
             missing.append(Produce(order.sku, order.quantity - stock[order.sku]))
             stock[order.sku] = 0
     return missing
@@ -55,6 +58,8 @@ def feasible_production(
     built: dict[int, int] = {}
     for number, asked in shortfall(observation) if wanted is None else wanted:
         sku = SKUS[number]
+        if cycles < sku.cycles:
+            continue
         quantity = min(int(asked), cycles // sku.cycles, *[stock[part] for part in sku.components])
         if quantity > 0:
             cycles -= quantity * sku.cycles

@@ -1,0 +1,70 @@
+"""Bids priced against the plan's value of the PCs that they would take."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from tacsim.agent import Turn
+from tacsim.compiled import compiled
+from tacsim_agents.scm.forecast import Forecast
+from tacsim_agents.scm.parts import Bidding
+from tacsim_agents.scm.planning.planner import Planner
+from tacsim_agents.scm.pricing import best_bids
+from tacsim_agents.scm.tables import NOMINAL, Deals, Floats, Ints
+from tacsim_agents.scm.workshop import TINY, Workshop, booked_workshop, copy_of, last_slots, promise
+from tacsim_markets.scm import Bid, Observation
+
+
+@compiled
+def _affordable(shop: Workshop, rfqs: Deals, last_slot: Ints, weight: Floats, ranked: Ints) -> Ints:
+    """Those RFQs that could be delivered whole, with `weight` of each one kept before them also won."""
+    kept = np.zeros(len(ranked), np.bool_)
+    for place, i in enumerate(ranked):
+        quantity = float(rfqs.quantity[i])
+        if promise(copy_of(shop), rfqs.row[i], quantity, last_slot[i]) < TINY:
+            promise(shop, rfqs.row[i], quantity * weight[i], last_slot[i])
+            kept[place] = True
+    return ranked[kept]
+
+
+def safe_bids(
+    turn: Turn, prices: Floats, costs: Floats, *, caution: float, delay: int, distrust: float = 2.0
+) -> list[Bid]:
+    """Bids at the finite `prices`, best first, while `caution` times the expected orders could be delivered."""
+    observation: Observation = turn.observation
+    rules, rfqs = observation.rules, turn.model.rfqs
+    # An order comes tomorrow, and leaves the day after at the earliest.
+    in_time = np.minimum(rfqs.due, rules.last_day) >= observation.day + 2
+    wanted = np.flatnonzero(in_time & np.isfinite(prices))
+    # A few dollars off at random break ties with rivals who also bid the reserve.
+    prices = np.maximum(0, np.minimum(np.floor(prices), rfqs.price - turn.rng.integers(1, 6, len(prices))))
+    ranked = wanted[np.argsort(((costs - prices) / NOMINAL[rfqs.row])[wanted], kind="stable")]
+    weight = np.minimum(1, caution * turn.model.win_probability(prices))
+    shop = booked_workshop(
+        observation,
+        turn.model.orders,
+        turn.model.arrivals(margin=delay, distrust=distrust),
+        rules.lead_time[1] + 2,
+    )
+    kept = _affordable(shop, rfqs, last_slots(observation, rfqs.due), weight, ranked)
+    return list(map(Bid, rfqs.id[kept].tolist(), prices[kept].astype(np.int64).tolist()))
+
+
+@dataclass
+class ValueBidding(Bidding):
+    planner: Planner
+    caution: float = 1.5
+    delay: int = 1
+    """The days by which suppliers are assumed to be late."""
+    distrust: float = 3.0
+    markup: float = 0.0
+    """Added to every PC's value, as a share of its nominal price: a cheap sale also lowers later prices."""
+
+    def bid(self, turn: Turn) -> list[Bid]:
+        forecast: Forecast = turn.model
+        rfqs, values = forecast.rfqs, self.planner.plan(turn).pc_values
+        slot = np.clip(last_slots(turn.observation, rfqs.due), 0, values.shape[1] - 1)
+        costs = values[rfqs.row, slot] + self.markup * NOMINAL[rfqs.row]
+        scale = forecast.spread * NOMINAL[rfqs.row]
+        prices = best_bids(costs, forecast.rival_bids, scale, rfqs.price.astype(np.float64))
+        return safe_bids(turn, prices, costs, caution=self.caution, delay=self.delay, distrust=self.distrust)

@@ -1,0 +1,34 @@
+"""A reconstruction of Deep Maize (Kiekintveld, Miller, Jordan and Wellman)."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+
+from tacsim.agent import Turn
+from tacsim_agents.scm.bidding import ValueBidding
+from tacsim_agents.scm.parts import Manufacturer, Scheduling
+from tacsim_agents.scm.planning.planner import Planner
+from tacsim_agents.scm.procurement import ForwardBuying
+from tacsim_agents.scm.rehearsal import rehearsal_turn
+from tacsim_agents.scm.scheduling import greedy_schedule
+from tacsim_markets.scm import Bid, Produce, Ship
+
+
+@dataclass
+class _PlannedScheduling(Scheduling):
+    planner: Planner
+
+    def schedule(self, turn: Turn, bids: Sequence[Bid]) -> list[Produce | Ship]:
+        return greedy_schedule(turn, bids, self.planner.plan(turn).sales[:, :30].mean(axis=1))
+
+
+class DeepMaize(Manufacturer):
+    """A reconstruction of Deep Maize: a long-range plan sets marginal values, and it trades against them."""
+
+    def __init__(self) -> None:
+        planner = Planner(doubt=0.08, discount=0.1)
+        self.procurement = ForwardBuying(planner, cover=0.6)
+        self.bidding = ValueBidding(planner)
+        self.scheduling = _PlannedScheduling(planner)
+
+    def warm_up(self) -> None:
+        DeepMaize().decide(rehearsal_turn())

@@ -1,0 +1,12 @@
+"""The SAA manufacturer without the sampling: the paper's point of comparison."""
+
+from tacsim_agents.scm.deciders.saa import Lookahead, Saa
+from tacsim_agents.scm.production.scheduling import MeanScheduling
+
+
+class ExpectedValue(Saa):
+    """Buys and bids as `saa` does, but schedules for the mean of the coming orders."""
+
+    def __init__(self, *, lookahead: Lookahead = 3) -> None:
+        super().__init__(lookahead=lookahead)
+        self.scheduling = MeanScheduling(self.bidding.planner, 1, 24, 1, lookahead)

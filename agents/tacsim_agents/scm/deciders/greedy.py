@@ -1,0 +1,20 @@
+"""A reconstruction of TacTex (Pardoe and Stone)."""
+
+from tacsim_agents.scm.parts import Manufacturer
+from tacsim_agents.scm.rehearsal import rehearsal_turn
+from tacsim_agents.scm.tactex.demand_manager import GreedyBidding, GreedyScheduling
+from tacsim_agents.scm.tactex.outlook import Projector
+from tacsim_agents.scm.tactex.supply_manager import SupplyManager
+
+
+class Greedy(Manufacturer):
+    """A reconstruction of TacTex: greedy scheduling and bidding over ten days, buying up to 40 days ahead."""
+
+    def __init__(self) -> None:
+        projector = Projector()
+        self.procurement = SupplyManager(projector)
+        self.bidding = GreedyBidding(projector)
+        self.scheduling = GreedyScheduling(projector)
+
+    def warm_up(self) -> None:
+        Greedy().decide(rehearsal_turn())

@@ -1,0 +1,30 @@
+"""The SAA manufacturer."""
+
+from typing import Annotated
+
+from pydantic import Field
+
+from tacsim_agents.scm.bidding import ValueBidding
+from tacsim_agents.scm.parts import Manufacturer
+from tacsim_agents.scm.planning.planner import Planner
+from tacsim_agents.scm.procurement import ForwardBuying
+from tacsim_agents.scm.production.scheduling import SaaScheduling
+from tacsim_agents.scm.rehearsal import rehearsal_turn
+
+Count = Annotated[int, Field(ge=1, le=1000)]
+Lookahead = Annotated[int, Field(ge=0, le=20)]
+
+
+class Saa(Manufacturer):
+    """Schedules by SAA on SCIP, bids against the value of cycles and components, and buys far ahead."""
+
+    def __init__(
+        self, *, evaluations: Count = 32, scenarios: Count = 12, policies: Count = 1, lookahead: Lookahead = 3
+    ) -> None:
+        planner = Planner(doubt=0.08, discount=0.1)
+        self.procurement = ForwardBuying(planner, far_first=True, cover=0.6)
+        self.bidding = ValueBidding(planner)
+        self.scheduling = SaaScheduling(planner, evaluations, scenarios, policies, lookahead)
+
+    def warm_up(self) -> None:
+        Saa().decide(rehearsal_turn())

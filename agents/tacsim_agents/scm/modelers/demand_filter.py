@@ -1,0 +1,68 @@
+"""A particle filter over each segment's hidden mean and trend."""
+
+import numpy as np
+
+from tacsim.compiled import compiled
+from tacsim_agents.scm.tables import Floats, Ints
+from tacsim_markets.scm import ScmRules
+
+_PARTICLES = 400
+_PATHS = 50
+_HORIZON = 90
+
+
+@compiled
+def _walk(mean: Floats, trend: Floats, bounds: Floats, floor: float, steps: Floats) -> Floats:
+    """Move the particles in place through `steps` (day, particle). Returns each segment's daily average."""
+    average = np.zeros((len(mean), len(steps)))
+    for segment in range(len(mean)):
+        low, high = bounds[segment]
+        for day in range(len(steps)):
+            for i in range(mean.shape[1]):
+                trend[segment, i] = min(max(trend[segment, i] + steps[day, i], floor), 1 / floor)
+                mean[segment, i] *= trend[segment, i]
+                if not low <= mean[segment, i] <= high:
+                    mean[segment, i] = min(max(mean[segment, i], low), high)
+                    trend[segment, i] = 1.0
+                average[segment, day] += mean[segment, i] / mean.shape[1]
+    return average
+
+
+class DemandFilter:
+    def __init__(self, rules: ScmRules) -> None:
+        self._rules = rules
+        self._bounds = np.array(rules.rfq_ranges, np.float64)
+        # Only quadrature noise: a fixed seed keeps forecasts a function of the observations.
+        self._rng = np.random.default_rng(0)
+        self._mean = np.linspace(*self._bounds.T, _PARTICLES, axis=1).copy()
+        self._trend = np.full_like(self._mean, rules.trend_start)
+        half = self._steps(_HORIZON, _PATHS // 2)
+        self._future_steps = np.hstack([half, -half])
+
+    def update(self, counts: Ints) -> None:
+        """Step a day, and weigh the particles by the chance of today's RFQ counts."""
+        _walk(self._mean, self._trend, self._bounds, self._rules.trend_floor, self._steps(1, _PARTICLES))
+        fit = counts[:, None] * np.log(self._mean + 1e-9) - self._mean
+        cumulative = np.exp(fit - fit.max(axis=1, keepdims=True)).cumsum(axis=1)
+        marks = (np.arange(_PARTICLES) + self._rng.random()) / _PARTICLES
+        for segment, weights in enumerate(cumulative):
+            kept = np.searchsorted(weights, marks * weights[-1])
+            self._mean[segment], self._trend[segment] = self._mean[segment, kept], self._trend[segment, kept]
+
+    def forecast(self) -> Floats:
+        """Expected RFQs by segment and days from today."""
+        mean, trend = (state[:, :: _PARTICLES // _PATHS].copy() for state in (self._mean, self._trend))
+        ahead = _walk(mean, trend, self._bounds, self._rules.trend_floor, self._future_steps)
+        # A few paths say little about the far future, where today is forgotten anyway.
+        memory = 1 - (np.arange(_HORIZON) / (_HORIZON - 1)) ** 2
+        ahead = memory * ahead + (1 - memory) * self.usual()[:, None]
+        return np.hstack([self._mean.mean(axis=1, keepdims=True), ahead])
+
+    def usual(self) -> Floats:
+        """The long-run mean: the walk is about uniform in the logarithm."""
+        low, high = self._bounds.T + 1
+        usual: Floats = np.where(high > low, (high - low) / np.log(high / low + 1e-12), low) - 1
+        return usual
+
+    def _steps(self, days: int, particles: int) -> Floats:
+        return self._rng.uniform(-self._rules.trend_step, self._rules.trend_step, (days, particles))

@@ -1,0 +1,69 @@
+"""Tracks how much of each line's capacity is sold, which sets its prices, and how late it delivers."""
+
+import numpy as np
+
+from tacsim.compiled import compiled
+from tacsim_agents.scm.tables import BASE_PRICES, LINE_COMPONENT, LINE_ROW, Floats
+from tacsim_markets.scm import LINES, Observation
+
+_OPENING_LOAD = 0.2
+_USUAL_LOAD = 0.5
+_DELAY_MEMORY = 0.93
+
+
+@compiled
+def _correct(sold: Floats, quotes: Floats) -> None:
+    """Bend each line's curve through its rows (line, days ahead, days sold) of `quotes`, in sorted order."""
+    change = np.zeros_like(sold)
+    previous_line, previous_day = -1, 0
+    for quote in quotes:
+        line, day = int(quote[0]), int(quote[1])
+        start = previous_day if line == previous_line else 0
+        before, error = change[line, start], quote[2] - sold[line, day]
+        for between in range(start + 1, day):
+            change[line, between] = before + (error - before) * (between - start) / (day - start)
+        change[line, day:] = error
+        previous_line, previous_day = line, day
+    sold += change
+
+
+class SupplierPrices:
+    """Holds, for each line and each n, how many of the next n days' output are sold."""
+
+    def __init__(self, observation: Observation) -> None:
+        self._day = observation.day
+        self._discount = observation.rules.price_discount
+        self._base = BASE_PRICES[LINE_COMPONENT]
+        self.delays = np.zeros(len(LINES))
+        load = _USUAL_LOAD if self._day > 1 else _OPENING_LOAD
+        self._sold = np.tile(load * np.arange(observation.rules.days - self._day + 1.0), (len(LINES), 1))
+
+    def update(self, observation: Observation) -> None:
+        passed, self._day = observation.day - self._day, observation.day
+        self._sold = self._sold[:, passed:] - self._sold[:, passed, None]
+        self.delays *= _DELAY_MEMORY
+        for orders, arrival in (
+            (observation.deliveries, self._day),
+            (observation.pending_deliveries, self._day + 1),
+        ):
+            for order in [order for order in orders if order.due < arrival]:
+                line = LINE_ROW[order.supplier, order.component]
+                self.delays[line] = max(self.delays[line], arrival - order.due)
+        quoted = sorted(
+            (LINE_ROW[offer.supplier, offer.component], offer.request.due - self._day, offer.price)
+            for offer in observation.offers
+        )
+        if quoted:
+            quotes = np.array(quoted, np.float64)
+            share = quotes[:, 2] / self._base[quotes[:, 0].astype(np.int64)]
+            quotes[:, 2] = quotes[:, 1] * (1 - (1 - share) / self._discount)
+            _correct(self._sold, quotes)
+
+    def forecast(self) -> Floats:
+        """Prices by line and days until due, for a request that is sent today and answered tomorrow."""
+        sold = self._sold[:, 2:] - self._sold[:, 1:2]
+        load = np.maximum(0, sold / np.arange(1, sold.shape[1] + 1))
+        # Nothing can be due today or tomorrow; those columns only keep the others in place.
+        load = np.hstack([np.ones((len(LINES), 2)), load])
+        prices: Floats = self._base[:, None] * (1 - self._discount * (1 - load))
+        return prices

@@ -1,0 +1,1 @@
+"""Tomorrow's production as a two-stage stochastic programme."""
