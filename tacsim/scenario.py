@@ -96,7 +96,7 @@ def load_scenario(
     if agents:
         resolve = partial(resolve_agent, game=scenario.game, limits=scenario.limits, isolation=isolation)
         scenario = replace(scenario, entrants=tuple(map(resolve, agents)))
-    return scenario if deadline is None else replace(scenario, deadline=_checked_deadline(deadline))
+    return scenario if deadline is None else replace(scenario, deadline=checked_deadline(deadline))
 
 
 def describe_scenario(path: Path) -> tuple[str, str]:
@@ -150,7 +150,7 @@ def _read(text: str, path: Path, isolation: str, *, with_entrants: bool) -> Scen
         for entry in file.agents
     ]
     _check_entrant_count(sum(math.prod(map(len, _sweeps(entrant).values())) for entrant in listed))
-    deadline = game.default_deadline if file.deadline is None else _checked_deadline(file.deadline)
+    deadline = game.default_deadline if file.deadline is None else checked_deadline(file.deadline)
     limits = default_limits().model_copy(
         update=validated(Limits, file.limits, "limit").model_dump(exclude_unset=True)
     )
@@ -181,7 +181,7 @@ def _expand(entrant: _Entrant, resolve: Callable[..., AgentSpec]) -> Iterator[Ag
         yield resolve(entrant.agent, options=options).named(label)
 
 
-def _checked_deadline(seconds: float) -> float:
+def checked_deadline(seconds: float) -> float:
     if not 0 < seconds <= MAX_DEADLINE:
         raise UserError(f"The deadline must be above 0 and at most {MAX_DEADLINE:,} seconds, not {seconds}.")
     return float(seconds)

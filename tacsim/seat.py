@@ -7,6 +7,7 @@ from tacsim.hosting import Answer, Host
 from tacsim.log import Move
 from tacsim.results import Incident, SeatResult
 
+MALFORMED = "malformed action: "
 MAX_INCIDENTS = 20
 """Distinct causes kept of each kind."""
 
@@ -35,7 +36,7 @@ class Seat:
     def enter(self, game: Game, answer: Answer, moves: list[Move]) -> None:
         """Put the answer into the market and into the log."""
         for reason in answer.malformed:
-            game.refuse(self.index, None, reason)
+            game.refuse(self.index, None, MALFORMED + reason)
         if answer.actions:
             moves.append(Move(game.env.now, self.index, list(answer.actions)))
             game.act(self.index, answer.actions)

@@ -44,11 +44,13 @@ def resolve_agent(
         origin = examined.part.origin
         resolver = replace(resolver, base=origin.path.parent if isinstance(origin, FromFile) else base)
         modeler = examined.modeler or registry.load_game(game).default_modeler
-    return AgentSpec(_label(agent), resolver.resolve("modeler", modeler).part, examined.part, resolver.limits)
+    return AgentSpec(
+        label_of(agent), resolver.resolve("modeler", modeler).part, examined.part, resolver.limits
+    )
 
 
 def default_limits() -> Limits:
-    """The limits that TACSIM_MEMORY_MB and TACSIM_STARTUP_SECONDS set, or else the defaults."""
+    """The limits that variables such as TACSIM_MEMORY_MB set, or else the defaults."""
     given = {name: os.environ.get(f"TACSIM_{name.upper()}") for name in Limits.model_fields}
     return validated(Limits, {name: value for name, value in given.items() if value}, "TACSIM_ variable")
 
@@ -57,7 +59,14 @@ def split_agent(agent: object, base: Path) -> tuple[Any, Any]:
     """The modeler, or None, and the decider."""
     if isinstance(agent, str | os.PathLike):
         return parse_agent(os.fspath(agent).strip(), base)
-    return (agent[0], agent[1]) if isinstance(agent, tuple) and len(agent) == 2 else (None, agent)
+    if isinstance(agent, tuple) and len(agent) == 2:
+        modeler, decider = (_parsed(part, base) for part in agent)
+        return modeler, decider
+    return None, agent
+
+
+def _parsed(part: object, base: Path) -> object:
+    return parse_part(part, base) or part if isinstance(part, str) else part
 
 
 @dataclass(frozen=True)
@@ -72,8 +81,7 @@ class Resolver:
             raise UserError(
                 'An agent\'s file starts a game when imported. Put that under `if __name__ == "__main__":`.'
             )
-        if isinstance(given, str):
-            given = parse_part(given, self.base) or given
+        given = _parsed(given, self.base)
         if isinstance(given, Written):
             return self._examine(self._written(kind, given), {**given.options, **(extra or {})})
         plugin, options = given, {}
@@ -144,10 +152,12 @@ def _require_plain(value: Any) -> None:
         raise UserError(f"Options are numbers, text, paths, and lists or dicts of them; not {value!r:.60}.")
 
 
-def _label(agent: object) -> str:
+def label_of(agent: object) -> str:
+    if isinstance(agent, AgentSpec):
+        return agent.label
     if isinstance(agent, tuple):
-        return "+".join(map(_label, agent))
+        return "+".join(map(label_of, agent))
     if isinstance(agent, partial):
         options = ", ".join(f"{name}={value!r}" for name, value in agent.keywords.items())
-        return f"{_label(agent.func)}({options})"
+        return f"{label_of(agent.func)}({options})"
     return agent.__name__ if isinstance(agent, type) else str(agent).strip()

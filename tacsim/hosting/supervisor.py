@@ -10,7 +10,7 @@ from tacsim.hosting.output import OutputLog
 from tacsim.hosting.spec import AgentSpec
 from tacsim.seeds import derive
 
-MAX_LOSSES = 3
+NOT_STARTED = "it could not be started"
 _SILENCE = Answer()
 
 
@@ -27,14 +27,15 @@ def open_host(agent: AgentSpec, seed: int, isolation: str) -> Host:
     if isolation == "all" or (isolation == "auto" and agent.portable and not agent.built_in):
         from tacsim.hosting.isolated import IsolatedRunner
 
-        return _Supervisor(lambda: IsolatedRunner(agent, log), seed, log)
-    return _Supervisor(lambda: LocalRunner(agent), seed, log)
+        return _Supervisor(lambda: IsolatedRunner(agent, log), seed, agent.limits.restarts, log)
+    return _Supervisor(lambda: LocalRunner(agent), seed, agent.limits.restarts, log)
 
 
 class _Supervisor:
-    def __init__(self, new_runner: Callable[[], Runner], seed: int, log: OutputLog) -> None:
+    def __init__(self, new_runner: Callable[[], Runner], seed: int, restarts: int, log: OutputLog) -> None:
         self._new_runner = new_runner
         self._seed = seed
+        self._restarts = restarts
         self._log = log
         self._runner: Runner | None = None
         self._losses = 0
@@ -45,9 +46,7 @@ class _Supervisor:
         fault = self._runner.start(derive(self._seed, f"life/{self._losses}") if self._losses else self._seed)
         if fault is None:
             return _SILENCE
-        return self._bench(
-            Answer(fault=fault), f"it could not be {'restarted' if self._losses else 'started'}"
-        )
+        return self._bench(Answer(fault=fault), "it could not be restarted" if self._losses else NOT_STARTED)
 
     def decide(self, observation: Any, seconds: float) -> Answer:
         if self._benched:
@@ -58,8 +57,9 @@ class _Supervisor:
         answer = self._runner.decide(observation, seconds)
         if self._runner.lost:
             self._losses += 1
-            if self._losses == MAX_LOSSES:
-                return self._bench(answer, f"it died or had to be stopped {MAX_LOSSES} times")
+            if self._losses > self._restarts:
+                times = "once" if self._losses == 1 else f"{self._losses} times"
+                return self._bench(answer, f"it died or had to be stopped {times}")
             self.close()
         return answer
 

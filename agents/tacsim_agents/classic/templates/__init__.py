@@ -1,0 +1,1 @@
+"""The files that `tacsim new` copies."""
