@@ -35,4 +35,5 @@ def ticket_values(clients: Sequence[Client]) -> Floats:
 
 def package_values(clients: Sequence[Client]) -> Floats:
     """The worth of each package (columns) to each client (rows)."""
-    return trip_values(clients)[:, PACKAGE_TRIP] + ticket_values(clients) @ PACKAGE_GOODS[:, FIRST_TICKET:].T
+    for_tickets: Floats = ticket_values(clients) @ PACKAGE_GOODS[:, FIRST_TICKET:].T
+    return trip_values(clients)[:, PACKAGE_TRIP] + for_tickets

@@ -52,7 +52,7 @@ class ScipValuer:
     def _branch(self, best: int) -> int:
         """The better of `best` and the optimum within the present bounds. Utilities are whole numbers."""
         lp = self._lp
-        relaxed = lp.solve()
+        relaxed = float(lp.solve())
         if not lp.isPrimalFeasible() or (ceiling := math.floor(relaxed + 1e-3)) <= best:
             return best
         point = np.array(lp.getPrimal())

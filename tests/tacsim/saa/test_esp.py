@@ -1,0 +1,139 @@
+import csv
+import json
+from itertools import pairwise
+from pathlib import Path
+
+import numpy as np
+import pytest
+
+from command import tacsim, tacsim_json
+from newsvendor import Newsvendor
+from tacsim import UserError
+from tacsim.saa import Grid, load_profile, run_esp, trials
+
+GRID = Grid(
+    evaluations=(2, 20), scenarios=(1, 4, 16, 64), policies=(1, 2, 4), trials=3, fresh=50, budget=0.04
+)
+SAVED = Path(__file__).with_name("profile-v1.json")
+
+
+class World:
+    """Draws newsvendors on whose clock a solve takes 1 ms a scenario, and an evaluation 0.1 ms."""
+
+    def __init__(self):
+        self.now, self.solved, self.judged, self.patience = 0.0, [], [], np.inf
+
+    def __call__(self, rng):
+        world = self
+
+        class Timed(Newsvendor):
+            def solve(self, scenarios, deadline):
+                if len(world.solved) >= world.patience:
+                    raise KeyboardInterrupt
+                world.solved.append(len(scenarios))
+                world.now += 0.0009 * len(scenarios)  # and it evaluates once
+                return super().solve(scenarios, deadline)
+
+            def evaluate(self, policy, scenarios):
+                world.now += 0.0001 * len(scenarios)
+                world.judged.append((policy, scenarios))
+                return super().evaluate(policy, scenarios)
+
+        return Timed()
+
+
+@pytest.fixture
+def world(monkeypatch):
+    world = World()
+    monkeypatch.setattr(trials, "perf_counter", lambda: world.now)
+    return world
+
+
+def test_exactly_the_settings_predicted_to_fit_are_tried(world):
+    profile = run_esp(world, grid=GRID)
+    predicted = {
+        (e, s, p): p * (s / 1000 + e / 10000) for e in (2, 20) for s in (1, 4, 16, 64) for p in (1, 2, 4)
+    }
+    fitting = {setting: seconds for setting, seconds in predicted.items() if seconds <= 0.04}
+    assert {(each.E, each.S, each.P): each.seconds for each in profile.settings} == pytest.approx(fitting)
+
+
+def test_solves_are_shared_between_settings(world):
+    run_esp(world, grid=GRID)
+    pilots = 3
+    assert [world.solved.count(size) - pilots for size in (4, 16, 64)] == [3 * 4, 3 * 2, 0]
+
+
+def test_a_setting_is_worth_what_algorithm_1_would_pick_on_fresh_scenarios(world):
+    profile = run_esp(world, grid=GRID.model_copy(update={"scenarios": (4,), "trials": 1}))
+    candidates = [(policy, judges) for policy, judges in world.judged if len(judges) == 20][-4:]
+    fresh, score = world.judged[-1][1], Newsvendor().evaluate
+    assert len(fresh) == 50
+    assert not np.isin(fresh, candidates[0][1]).any()
+    for setting in profile.settings:
+        best, _ = max(candidates[: setting.P], key=lambda each: score(each[0], each[1][: setting.E]).mean())
+        assert setting.value == pytest.approx(score(best, fresh).mean())
+
+
+def test_no_setting_beats_the_frontier(world):
+    profile = run_esp(world, grid=GRID)
+    assert all(a.seconds < b.seconds and a.value < b.value for a, b in pairwise(profile.frontier))
+    for setting in profile.settings:
+        assert any(
+            each.seconds <= setting.seconds and each.value >= setting.value for each in profile.frontier
+        )
+
+
+def test_an_interrupted_search_resumes_to_the_same_result(world, tmp_path):
+    whole = run_esp(world, grid=GRID)
+    total = len(world.solved)
+    world.solved, world.patience = [], total - 3
+    with pytest.raises(KeyboardInterrupt):
+        run_esp(world, grid=GRID, out=tmp_path)
+    world.solved, world.patience, steps = [], np.inf, []
+    resumed = run_esp(world, grid=GRID, out=tmp_path, on_progress=lambda *step: steps.append(step))
+    assert len(world.solved) <= 7
+    assert [each.value for each in resumed.settings] == [each.value for each in whole.settings]
+    assert steps == [(done, 9) for done in range(1, 10)]
+    assert load_profile(tmp_path) == resumed
+    rows = list(csv.DictReader((tmp_path / "frontier.csv").read_text().splitlines()))
+    assert [float(row["value"]) for row in rows] == [each.value for each in resumed.frontier]
+    with pytest.raises(UserError, match="seed is 0, not 1"):
+        run_esp(world, grid=GRID, out=tmp_path, seed=1)
+
+
+@pytest.mark.parametrize(
+    ("options", "cause"),
+    [({"budget": 1e-4}, "No setting fits"), ({"budget": -1}, "budget"), ({"trials": 0}, "trials")],
+)
+def test_an_impossible_search_is_refused(world, options, cause):
+    with pytest.raises(UserError, match=cause):
+        run_esp(world, grid=GRID, **options)
+
+
+@pytest.mark.parametrize(("seconds", "scenarios"), [(0.001, 1), (0.1, 1), (1, 8), (np.inf, 64)])
+def test_a_stored_profile_fits_its_choice_to_the_deadline(seconds, scenarios):
+    assert scenarios == load_profile(SAVED, problem="scheduling").choose(seconds).S
+
+
+def test_the_wrong_profile_is_refused(tmp_path):
+    with pytest.raises(UserError, match="of 'scheduling', not of 'bidding'"):
+        load_profile(SAVED, problem="bidding")
+    (tmp_path / "profile.json").write_text(json.dumps({**json.loads(SAVED.read_text()), "version": 2}))
+    with pytest.raises(UserError, match="version 2"):
+        load_profile(tmp_path)
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize("problem", ["bidding", "scheduling"])
+def test_the_command_writes_the_table_and_figures(problem, tmp_path):
+    found = tacsim_json("esp", problem, "--quick", "--trials", 1, "--budget", 2, "--out", tmp_path / "a b")
+    assert {"seconds", "value", "E", "S", "P"} <= found["frontier"][0].keys()
+    page = (tmp_path / "a b" / "figures.html").read_text(encoding="utf-8")
+    assert all(title in page for title in ("Table 1", "Figure 1", "Figure 2"))
+
+
+def test_a_problem_without_uncertainty_is_refused(tmp_path):
+    done = tacsim("esp", "allocation", cwd=tmp_path)
+    assert (done.returncode, list(tmp_path.iterdir())) == (2, [])
+    assert "no uncertainty" in done.stderr
