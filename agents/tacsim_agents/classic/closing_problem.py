@@ -10,10 +10,12 @@ from typing import NamedTuple
 import numpy as np
 from pyscipopt import quicksum
 
+from tacsim.compiled import compiled
 from tacsim.deadline import Deadline
 from tacsim.saa import Solution, TwoStageProblem, solve_scip
 from tacsim.saa.scip import lean_model
-from tacsim_agents.classic.ladders import best_prices, unit_gains
+from tacsim_agents.classic.futures import Futures
+from tacsim_agents.classic.ladders import Ladders, best_prices, reward, unit_gains
 from tacsim_agents.classic.trip_planner import Floats, TripPlanner
 from tacsim_markets.classic.goods import HOTELS
 from tacsim_markets.classic.messages import Observation
@@ -25,17 +27,14 @@ _PRIOR = 2e-4
 Bids = dict[int, list[float]]
 
 
-class Futures(NamedTuple):
-    costs: Floats
-    """By scenario: what flights and rooms cost later."""
-    ladders: Floats
-    """By scenario, hotel and rung: the rivals' bids if that hotel closes now."""
-
-
 class Valued(NamedTuple):
     values: Floats
     """By scenario, open hotel and k: the second stage's value if that hotel closes and we win k rooms."""
-    ladders: Floats
+    ladders: Ladders
+
+    def of_hotel(self, index: int) -> tuple[Floats, Floats, Floats]:
+        values, ladders, later = (array[:, index].copy() for array in (self.values, *self.ladders))
+        return values, ladders, later
 
 
 class ClosingProblem(TwoStageProblem):
@@ -44,14 +43,14 @@ class ClosingProblem(TwoStageProblem):
         seen: Observation,
         planner: TripPlanner,
         draw: Callable[[int], Futures],
-        regret: float,
+        stays_open: float,
         deadline: Deadline,
     ) -> None:
         self._seen = seen
         self._hotels = seen.open_hotels
         self._planner = planner
         self._draw = draw
-        self._regret = regret * (len(self._hotels) - 1)
+        self._stays_open = stays_open
         self._deadline = deadline
 
     def sample(self, count: int, rng: np.random.Generator) -> Valued:
@@ -64,7 +63,8 @@ class ClosingProblem(TwoStageProblem):
                 break
             batches.append(self._planner.room_values(futures.costs[first : first + _BATCH], self._hotels))
         values = np.concatenate(batches)
-        return Valued(values, futures.ladders[: len(values), np.subtract(self._hotels, HOTELS.start)])
+        hotels = np.subtract(self._hotels, HOTELS.start)
+        return Valued(values, Ladders(*(ladders[: len(values), hotels] for ladders in futures.ladders)))
 
     def solve(self, scenarios: Valued, deadline: Deadline) -> Solution:
         tables = {hotel: self._gains(scenarios, index, hotel) for index, hotel in enumerate(self._hotels)}
@@ -75,26 +75,38 @@ class ClosingProblem(TwoStageProblem):
         return Solution(bids, float(self.evaluate(bids, scenarios).mean()))
 
     def evaluate(self, policy: Bids, scenarios: Valued) -> Floats:
+        """The mean, over the open hotels, of the reward when that hotel's bid is the one that counts."""
         rewards = np.zeros(len(scenarios.values))
-        every = np.arange(len(rewards))
         for index, hotel in enumerate(self._hotels):
-            bids, ladders = np.array([0.0, *policy[hotel]]), scenarios.ladders[:, index]
-            won = (bids[1:] > ladders[:, : len(bids) - 1]).sum(axis=1)
-            rewards += scenarios.values[every, index, won] - won * np.minimum(bids[won], ladders[every, won])
+            rewards += _rewards(np.array(policy[hotel]), *scenarios.of_hotel(index), self._stays_open)
         return rewards / len(self._hotels)
 
     def _gains(self, scenarios: Valued, index: int, hotel: int) -> tuple[Floats, Floats]:
         """The gain from each unit at each price that is worth considering, and those prices."""
         lowest = self._seen.quotes[hotel].ask + 1
-        worth = np.diff(scenarios.values[:, index])
-        units = max(int((worth > lowest).any(axis=0).sum()), min(self._seen.winning[hotel], worth.shape[1]))
-        worth, ladders = worth[:, :units].copy(), scenarios.ladders[:, index, : units + 1].copy()
-        highest = max(lowest, worth.mean(axis=0).max(initial=0) * 1.2)
+        values, ladders, later = scenarios.of_hotel(index)
+        worth = np.diff(values).mean(axis=0)
+        highest = max(lowest, worth.max() * 1.2)
         prices = np.unique((np.geomspace(lowest + 20, highest + 20, _LEVELS) - 20).round(2).clip(lowest))
-        gains = unit_gains(worth, ladders, prices, self._regret)
+        gains = unit_gains(values, ladders, later, self._stays_open, prices)
         # A faint belief that any price can occur, so that bids beyond the sampled prices are not arbitrary.
-        gains += _PRIOR * (prices - lowest + 1) * (worth.mean(axis=0)[:, None] - (prices + lowest) / 2)
-        return gains, prices
+        gains += (
+            _PRIOR * (1 - self._stays_open) * (prices - lowest + 1) * (worth[:, None] - (prices + lowest) / 2)
+        )
+        units = max(np.flatnonzero(gains.max(axis=1) > 0).max(initial=-1) + 1, self._seen.winning[hotel])
+        return gains[:units], prices
+
+
+@compiled
+def _rewards(bids: Floats, values: Floats, ladders: Floats, later: Floats, stays_open: float) -> Floats:
+    rewards = np.empty(len(values))
+    for scenario in range(len(values)):
+        won = 0
+        while won < len(bids) and bids[won] > ladders[scenario, won]:
+            won += 1
+        price = min(bids[won - 1], ladders[scenario, won]) if won else ladders[scenario, 0]
+        rewards[scenario] = reward(values[scenario], later[scenario], stays_open, won, price)
+    return rewards
 
 
 def _solve_on_scip(

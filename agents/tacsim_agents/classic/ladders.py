@@ -2,8 +2,10 @@
 
 A rival ladder lists the rivals' bids upward from the weakest one that wins a room without us: our k-th
 room displaces rung k. If we win exactly k, the price is the lower of our k-th bid and rung k + 1.
-Summing over k, the surplus splits into one term for each of our bids, so each can be priced on its own.
+Summing over k, the reward splits into one term for each of our bids, so each can be priced on its own.
 """
+
+from typing import NamedTuple
 
 import numpy as np
 
@@ -11,25 +13,56 @@ from tacsim.compiled import compiled
 from tacsim_agents.classic.trip_planner import Floats
 
 
+class Ladders(NamedTuple):
+    """By scenario, hotel and rung: the rivals' bids at the next quote, and at the closing if that is later."""
+
+    next: Floats
+    later: Floats
+
+
+def closing_gains(values: Floats, ladders: Floats, prices: Floats) -> Floats:
+    """`unit_gains` for an auction that is sure to close now."""
+    return unit_gains(values, ladders, ladders, 0.0, prices)
+
+
 @compiled
-def unit_gains(worth: Floats, ladders: Floats, prices: Floats, regret: float) -> Floats:
+def unit_gains(values: Floats, ladders: Floats, later: Floats, stays_open: float, prices: Floats) -> Floats:
     """By unit and price, the mean gain from bidding that price for that unit.
 
-    `worth` has each scenario's marginal values, and `ladders` one rung more than there are units. A unit
-    that would be won at a loss counts that loss `regret` times more.
+    Each array has a row for each scenario; `values` holds what 0, 1, 2, ... rooms are worth.
     """
-    scenarios, units = worth.shape
+    scenarios, units = len(values), values.shape[1] - 1
     gains = np.zeros((units, len(prices)))
     for scenario in range(scenarios):
+        worth, ahead = values[scenario], later[scenario]
         for unit in range(units):
             displaced, above = ladders[scenario, unit], ladders[scenario, unit + 1]
-            value = worth[scenario, unit]
+            without = reward(worth, ahead, stays_open, unit, displaced)
+            at_most = reward(worth, ahead, stays_open, unit + 1, above)
             for index in range(len(prices)):
-                if prices[index] > displaced:
-                    paid = min(prices[index], above)
-                    gain = value - (unit + 1) * paid + unit * displaced - regret * max(paid - value, 0.0)
-                    gains[unit, index] += gain / scenarios
-    return gains
+                if prices[index] >= above and prices[index] > displaced:
+                    gains[unit, index] += at_most - without
+                elif prices[index] > displaced:
+                    gains[unit, index] += reward(worth, ahead, stays_open, unit + 1, prices[index]) - without
+    return gains / scenarios
+
+
+@compiled
+def reward(values: Floats, later: Floats, stays_open: float, rooms: int, price: float) -> float:
+    """What it is worth to be winning `rooms` at the next quote, with the ask at `price`.
+
+    If the hotel stays open, more can be bought later. But the ask cannot fall, and a room can be given up
+    only if a rival comes to outbid it.
+    """
+    now: float = values[rooms] - rooms * price
+    if not stays_open:
+        return now
+    best = -np.inf
+    for kept in range(len(values) - 1, -1, -1):
+        best = max(best, values[kept] - kept * max(price, later[kept]))
+        if 0 < kept <= rooms and later[kept - 1] <= price + 1:
+            break
+    return now + stays_open * (best - now)
 
 
 def best_prices(gains: Floats, prices: Floats, forced: int) -> list[float]:

@@ -64,9 +64,12 @@ class TravelAgent(Decider):
         sampled: Prices = turn.model.sample(count, turn.rng)
         return sampled
 
-    def scenarios_of(self, turn: Turn, count: int) -> Floats:
+    def costs_of(self, turn: Turn, prices: Prices) -> Floats:
         """Rows of what flights and rooms will cost later."""
-        return flat_costs(self.prices(turn, count))
+        return flat_costs(prices)
+
+    def scenarios_of(self, turn: Turn, count: int) -> Floats:
+        return self.costs_of(turn, self.prices(turn, count))
 
     def flights(self, turn: Turn, costs: Floats) -> list[int]:
         """How many of each flight to buy now."""
@@ -84,7 +87,7 @@ class TravelAgent(Decider):
             futures = self.prices(turn, _FLIGHT_SCENARIOS) if seen.open_hotels else turn.model.mean()
             self.expected = Prices(*(np.atleast_2d(side).mean(axis=0) for side in futures))
             self.planner = TripPlanner(seen, self.expected)
-            self._costs = flat_costs(futures)
+            self._costs = self.costs_of(turn, futures)
             self._round, self._flight_bias = this_round, self.expected.buy[: len(FLIGHTS)] - lowest
             self._costs[:, : len(FLIGHTS)] = lowest + self._flight_bias
             self._replan_trips()

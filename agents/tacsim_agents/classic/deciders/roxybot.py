@@ -7,7 +7,7 @@ from pydantic import Field
 
 from tacsim.agent import Turn
 from tacsim_agents.classic.flight_buying import flights_to_buy
-from tacsim_agents.classic.ladders import best_prices, unit_gains
+from tacsim_agents.classic.ladders import best_prices, closing_gains
 from tacsim_agents.classic.marginal_utility import target_utilities
 from tacsim_agents.classic.simultaneous import after_closing, winnings
 from tacsim_agents.classic.travel_agent import RoomPrices, TravelAgent
@@ -62,10 +62,10 @@ class RoxyBot(TravelAgent):
         index = hotel - HOTELS.start
         won[:, index] = 0
         later, held = after_closing(self.planner, won, costs)
-        worth = np.diff(self.planner.room_values(later, [hotel], held)[:, 0])
-        ladders = prices[:, index, None].repeat(worth.shape[1] + 1, axis=1)
+        values = self.planner.room_values(later, [hotel], held)[:, 0].copy()
+        ladders = prices[:, index, None].repeat(values.shape[1], axis=1)
         candidates = np.unique(np.maximum([0, *prices[:, index] + 0.01], seen.quotes[hotel].ask + 1))
-        return best_prices(unit_gains(worth, ladders, candidates, 0.0), candidates, seen.winning[hotel])
+        return best_prices(closing_gains(values, ladders, candidates), candidates, seen.winning[hotel])
 
 
 def _extremes(seen: Observation, mean: Floats) -> list[Floats]:

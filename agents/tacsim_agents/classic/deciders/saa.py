@@ -8,7 +8,8 @@ from pydantic import Field
 from tacsim.agent import Turn
 from tacsim.saa import solve_saa
 from tacsim_agents.classic.beliefs import hotel_asks
-from tacsim_agents.classic.closing_problem import ClosingProblem, Futures
+from tacsim_agents.classic.closing_problem import ClosingProblem
+from tacsim_agents.classic.futures import Futures, draw_futures
 from tacsim_agents.classic.travel_agent import RoomPrices, TravelAgent
 from tacsim_agents.classic.trip_planner import STEPS, Floats, flat_costs, room_steps
 from tacsim_markets.classic.goods import HOTELS
@@ -20,25 +21,30 @@ _Count = Annotated[int, Field(ge=1, le=100_000)]
 class Saa(TravelAgent):
     """Sample Average Approximation on SCIP, for an unknown closing order and its own effect on prices."""
 
+    modeler = "calibrated"
+
     def __init__(
         self,
         evaluations: _Count = 128,
-        scenarios: _Count = 96,
+        scenarios: _Count = 64,
         policies: _Count = 1,
-        impact: float = 0.08,
-        base: float = 3.0,
-        later: float = 1.0,
-        regret: float = 0.1,
+        impact: bool = True,
+        commit: float = 1.0,
         risk: float = 1.0,
+        flat: bool = False,
     ) -> None:
         self._effort = {"evaluations": evaluations, "scenarios": scenarios, "policies": policies}
-        self._impact, self._base, self._later, self._regret, self._risk = impact, base, later, regret, risk
+        self._impact, self._commit, self._risk, self._flat = impact, commit, risk, flat
 
     def room_prices(self, turn: Turn) -> RoomPrices:
-        def draw(count: int) -> Futures:
-            return self._futures(turn, self.prices(turn, count))
-
-        problem = ClosingProblem(turn.observation, self.planner, draw, self._regret, turn.deadline)
+        others = self._commit * (len(turn.observation.open_hotels) - 1)
+        problem = ClosingProblem(
+            turn.observation,
+            self.planner,
+            lambda count: self._futures(turn, self.prices(turn, count)),
+            others / (others + 1),
+            turn.deadline,
+        )
         best: RoomPrices = solve_saa(
             problem,
             **self._effort,
@@ -48,20 +54,12 @@ class Saa(TravelAgent):
         ).policy
         return best
 
+    def costs_of(self, turn: Turn, prices: Prices) -> Floats:
+        if self._flat or not turn.observation.open_hotels:
+            return flat_costs(prices)
+        return self._futures(turn, prices).costs
+
     def _futures(self, turn: Turn, prices: Prices) -> Futures:
-        seen = turn.observation
-        costs = flat_costs(prices)
-        steps = room_steps(costs)
-        closing = np.minimum(steps[:, :, :1], 1e4)
-        asks = hotel_asks(seen)[:, None]
-        slope = self._base + self._impact * closing
-        rungs = np.arange(len(seen.clients) + 1)
-        ladders = np.maximum(closing + slope * (rungs - 2), asks)
-        price_for = np.maximum(closing * self._risk + self._later * slope * (np.arange(STEPS) - 1), asks)
-        paid = price_for * np.arange(1, STEPS + 1)
-        marginal = np.maximum.accumulate(np.diff(paid, prepend=0), axis=2)
-        stuck = (closing <= asks + 1) & (
-            np.arange(STEPS) < np.minimum(seen.winning[8:16], STEPS - 1)[:, None]
+        return draw_futures(
+            turn.observation, turn.model, prices, turn.rng, impact=self._impact, risk=self._risk
         )
-        steps[:] = np.where(np.isinf(steps), np.inf, np.where(stuck, 0, marginal))
-        return Futures(costs, ladders)

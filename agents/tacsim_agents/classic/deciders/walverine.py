@@ -3,7 +3,7 @@
 import numpy as np
 
 from tacsim.agent import Turn
-from tacsim_agents.classic.ladders import best_prices, unit_gains
+from tacsim_agents.classic.ladders import best_prices, closing_gains
 from tacsim_agents.classic.beliefs import hotel_asks, rival_clients
 from tacsim_agents.classic.marginal_utility import while_worthwhile
 from tacsim_agents.classic.travel_agent import RoomPrices, TravelAgent
@@ -109,7 +109,7 @@ def _shaded(
         return list(while_worthwhile(worth, ask))
     ladders = plausible[:, np.maximum(rooms - np.arange(len(worth) + 1), 0)].copy(order="C")
     prices = np.linspace(ask + 1, max(worth.max(), ask + 1), 40)
-    gains = unit_gains(np.tile(worth, (len(ladders), 1)), ladders, prices, 0.0)
+    gains = closing_gains(np.tile(np.cumsum([0, *worth]), (len(ladders), 1)), ladders, prices)
     # Where no modelled market tells two prices apart, the one nearer to the room's worth is the safer.
     gains += 1e-7 * (prices - ask) * (2 * worth[:, None] - prices - ask)
     return best_prices(gains, prices, winning)

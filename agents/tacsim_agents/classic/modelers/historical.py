@@ -11,6 +11,7 @@ from tacsim.agent import Model, Modeler
 from tacsim.errors import UserError
 from tacsim_agents.classic.beliefs import Beliefs, Floats, hotel_asks
 from tacsim_agents.classic.rehearsal import rehearse_modeler
+from tacsim_agents.classic.stored import classic_results
 from tacsim_markets.classic.messages import Observation
 
 _MEAN_DRAWS = 512
@@ -46,14 +47,9 @@ class Historical(Modeler):
 @cache
 def closing_prices(folder: Path) -> Floats:
     """A row of the eight hotels' prices for each whole game in the folder."""
-    from tacsim.tournament import open_results
-
-    results = open_results(folder)
-    if results.game != "classic":
-        raise UserError(f"{folder} holds games of {results.game}, not of classic.")
     whole = (
         game.facts["hotel_asks"]
-        for game in results.game_results()
+        for game in classic_results(folder).game_results()
         if len(set(map(len, game.facts["hotel_asks"]))) == 8  # else it was cut off with hotels still open
     )
     prices = np.array([[asks[-1] for asks in game] for game in whole if all(game)], dtype=np.float64)
