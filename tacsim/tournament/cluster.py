@@ -29,8 +29,8 @@ _RECOUNT_SECONDS = 2
 
 def play_on_cluster(
     jobs: Iterator[Job], plan: Plan, address: str, most_at_once: int | None
-) -> Generator[Played, None, None]:
-    """Each game as it ends. Closing the generator stops the games that are under way."""
+) -> Generator[list[Played], None, None]:
+    """The games that have ended since the last yield. Closing the generator stops those under way."""
     if unshippable := [agent.label for agent in plan.agents if not agent.portable]:
         raise UserError(f"{unshippable[0]} has no source to send to the cluster. Put the class in a file.")
     shipment = {agent.label: agent.sources() for agent in plan.agents}
@@ -90,7 +90,7 @@ def _drive(
     shipment: Shipment,
     most_at_once: int | None,
     pending: dict[Any, Job],
-) -> Iterator[Played]:
+) -> Iterator[list[Played]]:
     from distributed import KilledWorker
 
     # A task's result, unlike scattered data, is made again if the worker that holds it dies.
@@ -116,17 +116,23 @@ def _drive(
         if not pending:
             return
         try:
-            future = ended.get(timeout=_RECOUNT_SECONDS)
+            done = [ended.get(timeout=_RECOUNT_SECONDS)]
         except queue.Empty:
             continue
-        job = pending.pop(future)
-        try:
-            yield future.result()
-        except KilledWorker:
-            losses[job.number] += 1
-            if losses[job.number] >= ATTEMPTS:
-                raise UserError(f"Every Dask worker that takes game {job.number} dies.") from None
-            submit(job)
+        done += [ended.get() for _ in range(ended.qsize())]
+        finished = [future for future in done if future.status == "finished"]
+        yield client.gather(finished)
+        for future in done:
+            job = pending.pop(future)
+            if future in finished:
+                continue
+            try:
+                yield [future.result()]  # raises, unless it was only lost and is being redone
+            except KilledWorker:
+                losses[job.number] += 1
+                if losses[job.number] >= ATTEMPTS:
+                    raise UserError(f"Every Dask worker that takes game {job.number} dies.") from None
+                submit(job)
 
 
 class _Station:

@@ -8,6 +8,7 @@ from pathlib import Path
 from tacsim.log import GameLog
 from tacsim.tournament import store
 from tacsim.tournament.configuration import Configuration
+from tacsim.tournament.worker import Played
 from tacsim.tournament.writer import Writer, check_configuration, writing
 
 _WAIT_SECONDS = 60
@@ -25,7 +26,7 @@ def keep_game(folder: Path, log: GameLog) -> Path:
     world = None if log.setup is None else sha256(json.dumps(log.setup).encode()).hexdigest()[:16]
     with _writing(folder, log.result.game) as writer:
         number = store.last_game(folder) + 1
-        writer.add(number, log.result, log.to_bytes(), world=world)
+        writer.add([Played(number, log.result, log.to_bytes())], world=world)
     return store.log_path(folder, number)
 
 

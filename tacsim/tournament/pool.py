@@ -17,8 +17,8 @@ def available_cores() -> int:
     return os.cpu_count() or 1
 
 
-def play_locally(jobs: Iterator[Job], workers: int) -> Generator[Played, None, None]:
-    """Each game as it ends. Closing the generator ends the workers."""
+def play_locally(jobs: Iterator[Job], workers: int) -> Generator[list[Played], None, None]:
+    """The games that have ended since the last yield. Closing the generator ends the workers."""
     crew = [Worker() for _ in range(workers)]
     idle: queue.SimpleQueue[Worker] = queue.SimpleQueue()
     for worker in crew:
@@ -36,12 +36,13 @@ def play_locally(jobs: Iterator[Job], workers: int) -> Generator[Played, None, N
     try:
         while True:
             # A few jobs wait in line, so that no worker stands idle while a game is committed.
-            pending |= {threads.submit(play, job) for job in islice(jobs, 3 * workers - len(pending))}
+            pending |= {threads.submit(play, job) for job in islice(jobs, 4 * workers - len(pending))}
             if not pending:
                 return
             done, pending = wait(pending, return_when=FIRST_COMPLETED)
-            for future in sorted(done, key=lambda future: future.exception() is not None):
-                yield future.result()
+            yield [future.result() for future in done if future.exception() is None]
+            for future in done:
+                future.result()  # a failure stops the run, now that the others are stored
     finally:
         for worker in crew:
             worker.close()

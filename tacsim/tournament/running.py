@@ -145,19 +145,20 @@ class _Run:
                 planned = islice(self.plan.jobs(self.keep), self.games)
                 jobs = (job for job in planned if job.number >= len(stored) or not stored[job.number])
                 with closing(self._dispatch(jobs, self.games - done)) as source:
-                    for played in source:
+                    for ended in source:
                         watch.check()
-                        writer.add(*played)
-                        done += 1
-                        self._tell(done, writer)
+                        writer.add(ended)
+                        for _ in ended:
+                            done += 1
+                            self._tell(done, writer)
         return Results(writer.folder, self.games)
 
-    def _dispatch(self, jobs: Iterator[Job], count: int) -> Generator[Played, None, None]:
+    def _dispatch(self, jobs: Iterator[Job], count: int) -> Generator[list[Played], None, None]:
         if self.scheduler is not None:
             return play_on_cluster(jobs, self.plan, self.scheduler, self.workers)
         if all(agent.portable for agent in self.plan.agents):
             return play_locally(jobs, min(self.workers or available_cores(), count))
-        return (play_job(job) for job in jobs)  # a class without source exists in this process only
+        return ([play_job(job)] for job in jobs)  # a class without source exists in this process only
 
     def _tell(self, done: int, writer: Writer) -> None:
         if self.on_progress is not None:

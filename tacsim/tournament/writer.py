@@ -1,15 +1,15 @@
-"""Adds games to a results folder, one commit each, and one writer at a time."""
+"""Adds games to a results folder as they end, and one writer at a time."""
 
 import sqlite3
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
 from contextlib import closing, contextmanager
 from pathlib import Path
 
 from tacsim import files
 from tacsim.errors import UserError
-from tacsim.results import GameResult
 from tacsim.tournament import store
 from tacsim.tournament.configuration import Configuration, differences
+from tacsim.tournament.worker import Played
 
 _SCHEMA = f"""
 BEGIN;
@@ -41,19 +41,23 @@ class Writer:
             present[number] = True
         return present
 
-    def add(self, number: int, result: GameResult, log: bytes | None, *, world: str | None = None) -> None:
-        """Games of one `world`, by default their seed, count as one observation in the statistics."""
-        if log is not None:  # first, so that no committed game lacks its log
-            files.write_bytes(store.log_path(self.folder, number), log)
-        world = world or str(result.seed)
-        seats = [
-            (number, place, world, seat.agent, seat.score, seat.late, seat.faults, seat.cut_short)
-            for place, seat in enumerate(result.seats, start=1)
-        ]
+    def add(self, games: Iterable[Played], *, world: str | None = None) -> None:
+        """One commit for games that ended together, so that a slow disk does not limit their rate.
+
+        Games of one `world`, by default their seed, count as one observation in the statistics.
+        """
         with self._database as database:
-            row = number, log is not None, result.model_dump_json(exclude_defaults=True)
-            database.execute("INSERT INTO games VALUES (?, ?, ?)", row)
-            database.executemany("INSERT INTO seats VALUES (?, ?, ?, ?, ?, ?, ?, ?)", seats)
+            for number, result, log in games:
+                if log is not None:  # before the commit, so that no stored game lacks its log
+                    files.write_bytes(store.log_path(self.folder, number), log)
+                row = number, log is not None, result.model_dump_json(exclude_defaults=True)
+                database.execute("INSERT INTO games VALUES (?, ?, ?)", row)
+                unit = world or str(result.seed)
+                seats = [
+                    (number, place, unit, seat.agent, seat.score, seat.late, seat.faults, seat.cut_short)
+                    for place, seat in enumerate(result.seats, start=1)
+                ]
+                database.executemany("INSERT INTO seats VALUES (?, ?, ?, ?, ?, ?, ?, ?)", seats)
 
 
 @contextmanager

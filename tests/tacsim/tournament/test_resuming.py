@@ -130,7 +130,8 @@ def test_an_edit_during_a_run_stops_it_before_the_scores_mix():
 
     with pytest.raises(UserError, match=r"mine\.py has changed"):
         run_tournament(LOTTERY, ["mine.py:Mine"], workers=1, out="out", isolation="none", on_progress=edit)
-    assert open_results("out").games == 2
+    assert open_results("out").games < 12
+    assert set(open_results("out").table("parts").query("part == 'claims'").value) == {2}
 
 
 def test_a_class_without_source_is_told_apart_by_its_bytecode():
