@@ -47,7 +47,10 @@ def screen(game: type[Game], answer: object) -> Screened:
         check = checks.get(type(item))
         if check is None:
             kinds = " or ".join(kind.__name__ for kind in checks)
-            screened.malformed.append(f"an action must be a {kinds}, not a {type(item).__name__}")
+            found = type(item).__name__
+            if any(kind.__name__ == found for kind in checks):  # both games have a Bid
+                found = f"{type(item).__module__}.{found}"
+            screened.malformed.append(f"an action must be a {kinds}, not a {found:.100}")
             continue
         try:
             screened.actions.append(check(item))

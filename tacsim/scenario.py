@@ -123,7 +123,27 @@ def _parse(text: str) -> _File:
     version = next((value for key, value in document.items() if key.lower() == "version"), VERSION)
     if version != VERSION:
         raise UserError(f"This is scenario format version {version!r}; this tacsim reads version {VERSION}.")
+    _refuse_misplaced(document)
     return validated(_File, document, "scenario key")
+
+
+def _refuse_misplaced(document: dict[str, Any]) -> None:
+    """In TOML a key belongs to the last [table] above it, which is easy to overlook."""
+    for table in ("rules", "limits"):
+        keys = document[table] if isinstance(document.get(table), dict) else ()
+        if stray := [key for key in keys if key in _File.model_fields]:
+            raise UserError(f"The key {stray[0]!r} goes above [{table}], at the top of the file.")
+    game = document.get("game")
+    if (
+        document.keys() - _File.model_fields.keys()
+        and isinstance(game, str)
+        and game in registry.entries("game")
+    ):
+        for table, schema in (("rules", registry.load_game(game).rules_type), ("limits", Limits)):
+            if stray := [
+                key for key in document if key in schema.model_fields and key not in _File.model_fields
+            ]:
+                raise UserError(f"The key {stray[0]!r} goes under [{table}].")
 
 
 def _toml_hint(text: str, message: str) -> str:

@@ -20,6 +20,7 @@ from tacsim.hosting.output import OutputLog
 POLL_SECONDS = 0.025
 _POLLS_PER_CENSUS = 20
 _DRAIN_SECONDS = 2.0
+_STACK_SECONDS = 0.5
 _THREAD_COUNTS = ("OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS", "NUMBA_NUM_THREADS")
 # A fixed hash seed makes an agent that walks a set of strings play the same in every process.
 _DEFAULTS = dict.fromkeys(_THREAD_COUNTS, "1") | {"PYTHONHASHSEED": "0"}
@@ -130,14 +131,19 @@ class AgentProcess:
             if self.stopped:
                 return  # its pid may be another process's by now
             if show_stack and hasattr(signal, "SIGUSR1"):
-                with suppress(OSError):
-                    os.kill(self.pid, signal.SIGUSR1)
-                sleep(POLL_SECONDS * 2)
+                self._ask_for_stack()
             descendants = self._descendants()
             kill_group(self.pid)
             for descendant in descendants:
                 with suppress(psutil.Error):
                     descendant.kill()
+
+    def _ask_for_stack(self) -> None:
+        self._last_output, patience = b"", perf_counter() + _STACK_SECONDS
+        with suppress(OSError):
+            os.kill(self.pid, signal.SIGUSR1)
+        while b'"<string>", line 1' not in self._last_output and perf_counter() < patience:
+            sleep(0.002)
 
     def _watch(self) -> None:
         polls, descendants = 0, []
@@ -174,7 +180,7 @@ class AgentProcess:
                 # The mark is one short write, so a read of a whole pipe's worth does not split it.
                 output, mark, rest = chunk.partition(wire.FLUSHED)
                 self._log.add(output + rest)
-                self._last_output = (self._last_output + output)[-4000:]
+                self._last_output = (self._last_output + output)[-(2**14) :]
                 if mark:
                     self._flushed.set()
 

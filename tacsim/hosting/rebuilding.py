@@ -74,10 +74,21 @@ class _Writer:
         except SyntaxError as error:
             raise NoSource(f"{defined.__qualname__} cannot stand alone: {error.msg}.") from None
         scope = scope_of(defined)
+        # A base is written already, even if its name has since been given to another class.
+        bases = {
+            (base.__name__, True)
+            for base in getattr(defined, "__bases__", ())
+            if base.__name__ in self._bound
+        }
         attributes = {part.attr for part in ast.walk(node) if isinstance(part, ast.Attribute)}
         for wanted_at_once in (True, False):
             for name, at_once in used:
-                if at_once == wanted_at_once and name in scope and name != "__name__":
+                if (
+                    at_once == wanted_at_once
+                    and name in scope
+                    and name != "__name__"
+                    and (name, at_once) not in bases
+                ):
                     self._bind(name, scope[name], attributes)
             if wanted_at_once and not is_lambda:
                 self.lines.append(text)

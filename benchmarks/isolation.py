@@ -1,0 +1,55 @@
+"""What a process of its own adds to an agent's decision, and to a game.
+
+    python benchmarks/isolation.py
+
+The dummy answers the observations of a real game, in this process and in its own. The difference in
+wall-clock time is the cost of isolation. Each figure is the median of several passes over the game.
+"""
+
+from statistics import median
+from time import perf_counter
+
+from tacsim.hosting import open_host
+from tacsim.match import Match, run_match
+from tacsim.replaying import rerun
+from tacsim.scenario import load_scenario
+
+TARGETS_MS = {"classic": 1, "scm": 3}
+PASSES = 7
+
+
+def observations_of(scenario):
+    seats = (scenario.filler(),) * scenario.rules.seats
+    log = run_match(Match(scenario.game, scenario.rules, seats, 0, scenario.deadline))
+    seen = []
+    rerun(log, on_turn=lambda game: seen.append(game.observe(0)))
+    return seen
+
+
+def timed_game(scenario, observations, isolation):
+    """Seconds to start and close the agent, and seconds for each decision."""
+    agent, opened = scenario.filler(), perf_counter()
+    host = open_host(agent, 0, isolation)
+    assert host.start().fault is None
+    started = perf_counter()
+    for observation in observations:
+        assert host.decide(observation, scenario.deadline).fault is None
+    deciding = perf_counter() - started
+    host.close()
+    return perf_counter() - opened - deciding, deciding / len(observations)
+
+
+def main():
+    for game, target in TARGETS_MS.items():
+        scenario = load_scenario(game, agents=["dummy"])
+        observations = observations_of(scenario)
+        first, _ = timed_game(scenario, observations, "all")
+        passes = [[timed_game(scenario, observations, way) for way in ("none", "all")] for _ in range(PASSES)]
+        added = median(apart[1] - here[1] for here, apart in passes)
+        later = median(apart[0] - here[0] for here, apart in passes)
+        print(f"{game}: isolation adds {added * 1000:.2f} ms to a decision (target: at most {target} ms)")
+        print(f"{game}: start-up takes {first * 1000:.0f} ms once, then {later * 1000:.1f} ms a game")
+
+
+if __name__ == "__main__":
+    main()

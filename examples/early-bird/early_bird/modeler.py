@@ -1,0 +1,33 @@
+"""Prices that are known for certain."""
+
+import numpy as np
+
+from tacsim import Model, Modeler
+from tacsim_markets.classic import FLIGHTS, GOODS, Observation, Prices
+
+
+class Certain(Model):
+    def __init__(self, prices: Prices) -> None:
+        self.prices = prices
+
+    def mean(self) -> Prices:
+        return self.prices
+
+    def sample(self, count: int, rng: np.random.Generator) -> Prices:
+        return Prices(*(np.tile(row, (count, 1)) for row in self.prices))
+
+
+class ListPrices(Modeler):
+    """Flights at their asks, every open hotel at one price, and no trade in tickets."""
+
+    game = "classic"
+
+    def __init__(self, room: float = 100) -> None:
+        self.room = room
+
+    def model(self, observation: Observation) -> Model:
+        buy = np.full(len(GOODS), np.inf)
+        buy[FLIGHTS] = [observation.quotes[flight].ask for flight in FLIGHTS]
+        for hotel in observation.open_hotels:
+            buy[hotel] = max(self.room, observation.quotes[hotel].ask)
+        return Certain(Prices(buy, np.full(len(GOODS), -np.inf)))
