@@ -73,7 +73,10 @@ class LiveGame:
         """Let everything happen that was due by now."""
         elapsed = math.floor((self.pace.now() - self.start) * _TICKS_PER_SECOND) / _TICKS_PER_SECOND
         if elapsed >= 0 and not self.over:
-            self.game.env.run(Settled(self.game.env, elapsed))
+            # Not `env.run(until)`, which leaves its stop event in the queue: the game would never be over.
+            now = Settled(self.game.env, elapsed)
+            while not now.processed:
+                self.game.env.step()
 
     def act(self, seat: int, action: Any) -> None:
         """A remote player's action, at the time of the last `catch_up`."""

@@ -68,6 +68,8 @@ def serve(
             f"There are {len(accounts)} remote and {len(lineup.agents)} local agents "
             f"for {loaded.rules.seats} seats."
         )
+    if taken := {FILLER, *(agent.label for agent in lineup.agents)} & set(lineup.remotes):
+        raise UserError(f"The results would mix the remote {min(taken)!r} with the local one. Rename it.")
     if not host.strip():
         raise UserError("The host is empty. To listen on every interface, give 0.0.0.0.")
     say = on_event or (lambda line: None)

@@ -1,0 +1,87 @@
+"""How quickly `tacsim serve` replies to eight polling clients while `saa` is thinking.
+
+One game of nine seats is played on loopback at 20 times real speed, so that `saa` thinks for much of it.
+Only the replies that overlap its thinking count.
+"""
+
+import subprocess
+import sys
+import tempfile
+import time
+from concurrent.futures import ThreadPoolExecutor
+from itertools import cycle
+from pathlib import Path
+
+import numpy as np
+
+sys.path.insert(0, str(Path(__file__).resolve().parents[1] / "tests" / "support"))
+from classic_client import Connection
+
+CLIENTS = 8
+SPEED = 20
+PAUSE = 0.02
+TIMED_SAA = """
+import pathlib, time
+from tacsim_agents.classic.deciders.saa import Saa
+
+class Timed(Saa):
+    def decide(self, turn):
+        began = time.monotonic()
+        actions = super().decide(turn)
+        with pathlib.Path(__file__).with_name("thinking.txt").open("a") as file:
+            print(began, time.monotonic(), file=file)
+        return actions
+"""
+
+
+def poll(client: Connection) -> list[tuple[float, float]]:
+    """When each request was sent and answered, until the game ends."""
+    spans = []
+
+    def timed(name: str, **fields: object):
+        time.sleep(PAUSE)
+        sent = time.monotonic()
+        reply = client.ask(name, **fields)
+        spans.append((sent, time.monotonic()))
+        return reply
+
+    with client:
+        _, auctions = client.join()
+        for turn, ticket in enumerate(cycle(auctions[16:])):
+            for auction in auctions[turn % 4 :: 4]:
+                timed("getQuote", auctionID=auction)
+            bid = timed("submitBid", auctionID=ticket, bidString=f"((1 {40 + turn % 50})(-1 150))")
+            if bid.status or len(spans) > 10_000:
+                break
+            timed("bidInfo", bidID=bid.bidID)
+            timed("transIDs", earliestTransID=-1)
+    return spans
+
+
+def main() -> None:
+    with tempfile.TemporaryDirectory() as folder:
+        Path(folder, "timed.py").write_text(TIMED_SAA)
+        Path(folder, "nine.toml").write_text(f'game = "classic"\nrules = {{seats = {CLIENTS + 1}}}')
+        command = [sys.executable, "-m", "tacsim", "serve", "nine.toml", "--agent=timed.py:Timed", "--port=0"]
+        command += [f"--remote=client{number}:secret" for number in range(CLIENTS)]
+        command += [f"--speed={SPEED}", "--wait=0.5", "--seed=0"]
+        with subprocess.Popen(command, cwd=folder, stdout=subprocess.PIPE, text=True) as server:
+            try:
+                port = int(server.stdout.readline().rpartition(":")[2])
+                clients = [Connection(port).log_in(f"client{number}") for number in range(CLIENTS)]
+                with ThreadPoolExecutor(CLIENTS) as threads:
+                    spans = np.concatenate(list(threads.map(poll, clients)))
+                server.communicate(timeout=60)
+            finally:
+                server.kill()
+        thinking = np.loadtxt(Path(folder, "thinking.txt"))
+    overlaps = ((spans[:, :1] < thinking[:, 1]) & (spans[:, 1:] > thinking[:, 0])).any(axis=1)
+    milliseconds = 1000 * np.diff(spans[overlaps])
+    median, p99, slowest = np.percentile(milliseconds, [50, 99, 100])
+    print(f"{overlaps.sum():,} of {len(spans):,} replies came in {np.diff(thinking).sum():.1f} s of thinking")
+    print(f"median {median:.2f} ms, slowest {slowest:.1f} ms")
+    print(f"99th percentile {p99:.1f} ms (target: under 50 ms)")
+
+
+if __name__ == "__main__":
+    main()

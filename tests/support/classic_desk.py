@@ -1,0 +1,63 @@
+"""The Classic protocol with no sockets, on a clock that a test moves by hand."""
+
+from dataclasses import replace
+
+from classic_client import Reply, request
+from tacsim.scenario import load_scenario
+from tacsim.serving.accounts import Account
+from tacsim.serving.live import Lineup
+from tacsim.serving.protocol import Session
+from tacsim.serving.series import Series
+from tacsim_markets.classic import ClassicRules
+from tacsim_markets.classic.server import SERVER
+
+START = 1_100_000_000
+ANN, BOB = 0, 1
+
+
+class ByHand:
+    """Two remote seats and no others. The first game, once asked for, starts at `START`."""
+
+    speed = 1
+
+    def __init__(self, games=1):
+        self._now = START - 30
+        scenario = replace(load_scenario("classic", agents=["dummy"]), rules=ClassicRules(seats=2))
+        accounts = [Account("ann", "secret"), Account("bob", "hidden")]
+        lineup = Lineup(scenario, ["ann", "bob"], [])
+        self.series = Series(lineup, accounts, seeds=range(games), pace=self, wait=30, say=lambda line: None)
+        self._respond = SERVER.responder(self.series)
+
+    def now(self):
+        return self._now
+
+    def at(self, seconds):
+        self._now = START + seconds
+        self.series.catch_up()
+        return self
+
+    def started(self):
+        self.ask(ANN, "nextGame")
+        return self.at(1)
+
+    @property
+    def game(self):
+        return self.series.latest.game
+
+    def send(self, seat, message):
+        return Reply(self._respond(Session(seat), message).decode("ascii"))
+
+    def ask(self, seat, name, **fields):
+        return self.send(seat, request(name, **fields))
+
+    def bid(self, seat, good, text):
+        return self.ask(seat, "submitBid", auctionID=good + 1, bidString=text)
+
+    def info(self, seat, bid):
+        return self.ask(seat, "bidInfo", bidID=bid.bidID)
+
+    def quote(self, seat, good, **fields):
+        return self.ask(seat, "getQuote", auctionID=good + 1, **fields)
+
+    def hotel_closing_at(self, seconds):
+        return 8 + self.game.world.closings.index(seconds)
