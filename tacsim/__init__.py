@@ -1,47 +1,73 @@
 """A simulator for the Trading Agent Competition. The names in `__all__` are its public interface."""
 
-from importlib import import_module
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING
+
+from tacsim.lazy import lazy_exports
 
 __version__ = "1.0.0"
 
 if TYPE_CHECKING:
     from tacsim.agent import Decider, Model, Modeler, Turn
+    from tacsim.catalogue import installed
+    from tacsim.checking import check
     from tacsim.deadline import Deadline
     from tacsim.errors import UserError
+    from tacsim.game import Game, Outcome, Refusal, Rules
+    from tacsim.judging import judge
     from tacsim.playing import play
+    from tacsim.replaying import replay
+    from tacsim.report import write_report
+    from tacsim.results import GameResult, SeatResult
+    from tacsim.scaffolding import new_plugin
+    from tacsim.serving import serve
+    from tacsim.solving import solve
+    from tacsim.tournament import export, open_results, run_tournament, versus
+else:
+    __getattr__ = lazy_exports(
+        __name__,
+        {
+            "agent": "Decider Model Modeler Turn",
+            "catalogue": "installed",
+            "checking": "check",
+            "deadline": "Deadline",
+            "errors": "UserError",
+            "game": "Game Outcome Refusal Rules",
+            "judging": "judge",
+            "playing": "play",
+            "replaying": "replay",
+            "report": "write_report",
+            "results": "GameResult SeatResult",
+            "scaffolding": "new_plugin",
+            "serving": "serve",
+            "solving": "solve",
+            "tournament": "export open_results run_tournament versus",
+        },
+    )
 
-# Imported on first use, so that `tacsim --help` loads no numerical library.
-_HOMES = {
-    "Deadline": "deadline",
-    "Decider": "agent",
-    "Model": "agent",
-    "Modeler": "agent",
-    "Turn": "agent",
-    "UserError": "errors",
-    "Game": "game",
-    "Outcome": "game",
-    "Refusal": "game",
-    "Rules": "game",
-    "GameResult": "results",
-    "SeatResult": "results",
-    "play": "playing",
-    "replay": "replaying",
-    "solve": "solving",
-    "check": "checking",
-    "new_plugin": "scaffolding",
-    "serve": "serving",
-    "run_tournament": "tournament",
-    "versus": "tournament",
-    "open_results": "tournament",
-    "export": "tournament",
-    "write_report": "report",
-}
-
-__all__ = ["Deadline", "Decider", "Model", "Modeler", "Turn", "UserError", "play"]
-
-
-def __getattr__(name: str) -> Any:
-    if name not in _HOMES:
-        raise AttributeError(f"module 'tacsim' has no attribute {name!r}")
-    return getattr(import_module(f"tacsim.{_HOMES[name]}"), name)
+__all__ = [
+    "Deadline",
+    "Decider",
+    "Game",
+    "GameResult",
+    "Model",
+    "Modeler",
+    "Outcome",
+    "Refusal",
+    "Rules",
+    "SeatResult",
+    "Turn",
+    "UserError",
+    "check",
+    "export",
+    "installed",
+    "judge",
+    "new_plugin",
+    "open_results",
+    "play",
+    "replay",
+    "run_tournament",
+    "serve",
+    "solve",
+    "versus",
+    "write_report",
+]

@@ -27,7 +27,7 @@ def play(
 
     `out` is a results folder to add the game to. `on_event` gets each line of the running account.
     """
-    loaded = load_scenario(scenario, agents=agents, deadline=deadline)
+    loaded = load_scenario(scenario, agents=agents, deadline=deadline, isolation=isolation)
     empty = loaded.rules.seats - len(loaded.entrants)
     if empty < 0:
         raise UserError(

@@ -13,6 +13,8 @@ import typer
 if TYPE_CHECKING:
     from tacsim.results import GameResult
 
+_SHOWN_LINES = 10
+
 ScenarioArgument = Annotated[
     str, typer.Argument(metavar="SCENARIO", help="A bundled scenario (see `tacsim list`) or a TOML file.")
 ]
@@ -113,5 +115,10 @@ def print_game(result: "GameResult", *, as_json: bool) -> None:
             print(f"{who} {incident.kind}: {printable(incident.cause)}{times}")
             for line in incident.traceback.splitlines():
                 print("   ", printable(line))
+        if lines := seat.output.splitlines():
+            more = f" (the last {_SHOWN_LINES} lines; --json has more)" if len(lines) > _SHOWN_LINES else ""
+            print(f"{who} printed{more}:")
+            for line in lines[-_SHOWN_LINES:]:
+                print("   ", printable(line[:300]))
         if seat.cut_short:
             print(f"{who}: the deadline cut {seat.cut_short} solves short, so this game may not repeat.")

@@ -15,7 +15,7 @@ from tacsim.deadline import Deadline
 from tacsim.saa import Solution, TwoStageProblem, solve_scip
 from tacsim.saa.scip import lean_model
 from tacsim_agents.classic.futures import Futures
-from tacsim_agents.classic.ladders import Ladders, best_prices, reward, unit_gains
+from tacsim_agents.classic.ladders import Ladders, Stakes, best_prices, reward, unit_gains
 from tacsim_agents.classic.trip_planner import Floats, TripPlanner
 from tacsim_markets.classic.goods import HOTELS
 from tacsim_markets.classic.messages import Observation
@@ -43,14 +43,14 @@ class ClosingProblem(TwoStageProblem):
         seen: Observation,
         planner: TripPlanner,
         draw: Callable[[int], Futures],
-        stays_open: float,
+        stakes: Stakes,
         deadline: Deadline,
     ) -> None:
         self._seen = seen
         self._hotels = seen.open_hotels
         self._planner = planner
         self._draw = draw
-        self._stays_open = stays_open
+        self._stakes = stakes
         self._deadline = deadline
 
     def sample(self, count: int, rng: np.random.Generator) -> Valued:
@@ -78,7 +78,7 @@ class ClosingProblem(TwoStageProblem):
         """The mean, over the open hotels, of the reward when that hotel's bid is the one that counts."""
         rewards = np.zeros(len(scenarios.values))
         for index, hotel in enumerate(self._hotels):
-            rewards += _rewards(np.array(policy[hotel]), *scenarios.of_hotel(index), self._stays_open)
+            rewards += _rewards(np.array(policy[hotel]), *scenarios.of_hotel(index), self._stakes)
         return rewards / len(self._hotels)
 
     def _gains(self, scenarios: Valued, index: int, hotel: int) -> tuple[Floats, Floats]:
@@ -86,26 +86,29 @@ class ClosingProblem(TwoStageProblem):
         lowest = self._seen.quotes[hotel].ask + 1
         values, ladders, later = scenarios.of_hotel(index)
         worth = np.diff(values).mean(axis=0)
-        highest = max(lowest, worth.max() * 1.2)
+        highest = max(lowest, worth.max() * 1.2 + 30)
         prices = np.unique((np.geomspace(lowest + 20, highest + 20, _LEVELS) - 20).round(2).clip(lowest))
-        gains = unit_gains(values, ladders, later, self._stays_open, prices)
+        gains = unit_gains(values, ladders, later, self._stakes, prices)
         # A faint belief that any price can occur, so that bids beyond the sampled prices are not arbitrary.
         gains += (
-            _PRIOR * (1 - self._stays_open) * (prices - lowest + 1) * (worth[:, None] - (prices + lowest) / 2)
+            _PRIOR
+            * (1 - self._stakes.stays_open)
+            * (prices - lowest + 1)
+            * (worth[:, None] - (prices + lowest) / 2)
         )
         units = max(np.flatnonzero(gains.max(axis=1) > 0).max(initial=-1) + 1, self._seen.winning[hotel])
         return gains[:units], prices
 
 
 @compiled
-def _rewards(bids: Floats, values: Floats, ladders: Floats, later: Floats, stays_open: float) -> Floats:
+def _rewards(bids: Floats, values: Floats, ladders: Floats, later: Floats, stakes: Stakes) -> Floats:
     rewards = np.empty(len(values))
     for scenario in range(len(values)):
         won = 0
         while won < len(bids) and bids[won] > ladders[scenario, won]:
             won += 1
         price = min(bids[won - 1], ladders[scenario, won]) if won else ladders[scenario, 0]
-        rewards[scenario] = reward(values[scenario], later[scenario], stays_open, won, price)
+        rewards[scenario] = reward(values[scenario], later[scenario], stakes, won, price)
     return rewards
 
 

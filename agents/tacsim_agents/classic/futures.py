@@ -23,7 +23,14 @@ class Futures(NamedTuple):
 
 
 def draw_futures(
-    seen: Observation, model: Any, prices: Prices, rng: np.random.Generator, *, impact: bool, risk: float
+    seen: Observation,
+    model: Any,
+    prices: Prices,
+    rng: np.random.Generator,
+    *,
+    impact: bool,
+    risk: float,
+    rival_rooms: float,
 ) -> Futures:
     costs = flat_costs(prices)
     steps, asks = room_steps(costs), hotel_asks(seen)[:, None]
@@ -38,10 +45,10 @@ def draw_futures(
     rungs = np.where(closes_next, ladders.next, ladders.later)[
         :, :, np.minimum(np.arange(STEPS + 1), rooms[-1])
     ]
-    paid = (asks + (rungs - asks) * risk) * np.arange(STEPS + 1)
+    paid = (asks + (rungs - asks) * risk) * (np.arange(STEPS + 1) - rival_rooms)
     # A room that we are winning and that nobody outbids is paid for whether it is used or not.
     winning = np.minimum(seen.winning[HOTELS.start : HOTELS.stop], STEPS - 1)[:, None]
     sunk = (rungs[:, :, :-1] <= asks + 1) & (np.arange(STEPS) < winning)
-    marginal = np.maximum.accumulate(np.where(sunk, 0, np.diff(paid)), axis=2)
+    marginal = np.maximum.accumulate(np.where(sunk, 0, np.maximum(np.diff(paid), 0)), axis=2)
     steps[:] = np.where(np.isinf(steps), np.inf, marginal)
     return Futures(costs, ladders)

@@ -20,13 +20,22 @@ class Ladders(NamedTuple):
     later: Floats
 
 
+class Stakes(NamedTuple):
+    """What is at stake besides the rooms won at the next quote."""
+
+    stays_open: float = 0.0
+    """The weight of the case in which the hotel does not close at that quote."""
+    rival_rooms: float = 0.0
+    """A higher price counts as a gain on this many rooms, since the average rival pays it too."""
+
+
 def closing_gains(values: Floats, ladders: Floats, prices: Floats) -> Floats:
     """`unit_gains` for an auction that is sure to close now."""
-    return unit_gains(values, ladders, ladders, 0.0, prices)
+    return unit_gains(values, ladders, ladders, Stakes(), prices)
 
 
 @compiled
-def unit_gains(values: Floats, ladders: Floats, later: Floats, stays_open: float, prices: Floats) -> Floats:
+def unit_gains(values: Floats, ladders: Floats, later: Floats, stakes: Stakes, prices: Floats) -> Floats:
     """By unit and price, the mean gain from bidding that price for that unit.
 
     Each array has a row for each scenario; `values` holds what 0, 1, 2, ... rooms are worth.
@@ -37,29 +46,30 @@ def unit_gains(values: Floats, ladders: Floats, later: Floats, stays_open: float
         worth, ahead = values[scenario], later[scenario]
         for unit in range(units):
             displaced, above = ladders[scenario, unit], ladders[scenario, unit + 1]
-            without = reward(worth, ahead, stays_open, unit, displaced)
-            at_most = reward(worth, ahead, stays_open, unit + 1, above)
+            without = reward(worth, ahead, stakes, unit, displaced)
+            at_most = reward(worth, ahead, stakes, unit + 1, above)
             for index in range(len(prices)):
                 if prices[index] >= above and prices[index] > displaced:
                     gains[unit, index] += at_most - without
                 elif prices[index] > displaced:
-                    gains[unit, index] += reward(worth, ahead, stays_open, unit + 1, prices[index]) - without
+                    gains[unit, index] += reward(worth, ahead, stakes, unit + 1, prices[index]) - without
     return gains / scenarios
 
 
 @compiled
-def reward(values: Floats, later: Floats, stays_open: float, rooms: int, price: float) -> float:
+def reward(values: Floats, later: Floats, stakes: Stakes, rooms: int, price: float) -> float:
     """What it is worth to be winning `rooms` at the next quote, with the ask at `price`.
 
     If the hotel stays open, more can be bought later. But the ask cannot fall, and a room can be given up
     only if a rival comes to outbid it.
     """
-    now: float = values[rooms] - rooms * price
+    stays_open, rival_rooms = stakes
+    now: float = values[rooms] - (rooms - rival_rooms) * price
     if not stays_open:
         return now
     best = -np.inf
     for kept in range(len(values) - 1, -1, -1):
-        best = max(best, values[kept] - kept * max(price, later[kept]))
+        best = max(best, values[kept] - (kept - rival_rooms) * max(price, later[kept]))
         if 0 < kept <= rooms and later[kept - 1] <= price + 1:
             break
     return now + stays_open * (best - now)

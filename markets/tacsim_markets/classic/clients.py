@@ -6,6 +6,7 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
+from tacsim.errors import UserError
 from tacsim_markets.classic.goods import FIRST_TICKET, STAYS, TRIPS, Trip
 
 TRIP_VALUE = 1000
@@ -51,6 +52,8 @@ _IN_GOOD_HOTEL = np.array([trip.good_hotel for trip in TRIPS])
 
 def trip_values(clients: Sequence[Client]) -> NDArray[np.float64]:
     """The worth of each of `TRIPS` (columns) to each client (rows), without tickets."""
+    if any(client[:2] not in STAYS for client in clients):
+        raise UserError("A client's days must have 1 <= arrival < departure <= 5.")
     preferred = [STAYS.index((client.arrival, client.departure)) for client in clients]
     premiums = np.array([client.hotel_premium for client in clients], dtype=np.float64)
     return STAY_VALUES[preferred].repeat(2, axis=1) + premiums[:, None] * _IN_GOOD_HOTEL

@@ -24,6 +24,8 @@ from tacsim_markets.classic.world import World, draw_hotel_prices, draw_world
 
 
 class ClassicGame(Game):
+    """Travel agents bid for flights, hotel rooms and tickets for their clients."""
+
     name = "classic"
     rules_version = 1
     rules_type = ClassicRules

@@ -8,7 +8,7 @@ for any number of clients.
 from collections.abc import Sequence
 
 import numpy as np
-from numpy.typing import NDArray
+from numpy.typing import ArrayLike, NDArray
 
 from tacsim.compiled import compiled
 from tacsim_markets.classic.clients import HIGHEST_PREMIUM, LOWEST_PREMIUM, STAY_VALUES, Client
@@ -40,6 +40,13 @@ def kinds_of(clients: Sequence[Client]) -> Kinds:
 def stay_surplus(flight_prices: Floats) -> Floats:
     """What a stay (column) is worth to a client who prefers another (row), net of flights."""
     surplus: Floats = STAY_VALUES + TICKET_SURPLUS - TRIP_GOODS[::2, : len(FLIGHTS)] @ flight_prices
+    return surplus
+
+
+def trip_surplus(flight_prices: Floats, premiums: ArrayLike) -> Floats:
+    """What each of the 20 trips is worth, net of flights, with a row for each premium and preferred stay."""
+    bonus = np.multiply.outer(premiums, [1, 0] * len(STAYS))[:, None]
+    surplus: Floats = (stay_surplus(flight_prices).repeat(2, axis=1) + bonus).reshape(-1, len(TRIP_GOODS))
     return surplus
 
 

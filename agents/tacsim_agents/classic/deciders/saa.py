@@ -10,6 +10,7 @@ from tacsim.saa import solve_saa
 from tacsim_agents.classic.beliefs import hotel_asks
 from tacsim_agents.classic.closing_problem import ClosingProblem
 from tacsim_agents.classic.futures import Futures, draw_futures
+from tacsim_agents.classic.ladders import Stakes
 from tacsim_agents.classic.travel_agent import RoomPrices, TravelAgent
 from tacsim_agents.classic.trip_planner import STEPS, Floats, flat_costs, room_steps
 from tacsim_markets.classic.goods import HOTELS
@@ -32,7 +33,9 @@ class Saa(TravelAgent):
         commit: float = 1.0,
         risk: float = 1.0,
         flat: bool = False,
+        rivalry: float = 0.0,
     ) -> None:
+        self._rivalry = rivalry
         self._effort = {"evaluations": evaluations, "scenarios": scenarios, "policies": policies}
         self._impact, self._commit, self._risk, self._flat = impact, commit, risk, flat
 
@@ -42,7 +45,7 @@ class Saa(TravelAgent):
             turn.observation,
             self.planner,
             lambda count: self._futures(turn, self.prices(turn, count)),
-            others / (others + 1),
+            Stakes(others / (others + 1), 2 * self._rivalry),
             turn.deadline,
         )
         best: RoomPrices = solve_saa(
@@ -61,5 +64,11 @@ class Saa(TravelAgent):
 
     def _futures(self, turn: Turn, prices: Prices) -> Futures:
         return draw_futures(
-            turn.observation, turn.model, prices, turn.rng, impact=self._impact, risk=self._risk
+            turn.observation,
+            turn.model,
+            prices,
+            turn.rng,
+            impact=self._impact,
+            risk=self._risk,
+            rival_rooms=2 * self._rivalry,
         )

@@ -13,7 +13,7 @@ from tacsim_markets.classic.flight_outlook import flight_outlook
 from tacsim_markets.classic.goods import FLIGHTS, HOTELS, TRIP_GOODS, TRIPS
 from tacsim_markets.classic.messages import Observation
 from tacsim_markets.classic.prices import Prices
-from tacsim_markets.classic.tatonnement import stay_surplus
+from tacsim_markets.classic.tatonnement import trip_surplus
 
 # The 2005 team's settings: T1 to T4 of its flight rule, and its hedge against a price spike.
 _WAIT_BELOW, _BUY_ABOVE, _CROWDED_NIGHT, _SAFE_SURPLUS = 0.5, 1.25, 3, 200
@@ -83,12 +83,7 @@ def _reducible(flight: int, trips: np.typing.NDArray[np.int64]) -> bool:
 def _rival_values(seen: Observation, mean: Prices) -> Floats:
     """For each hotel, what a room there is worth to each kind of client, at the others' predicted prices."""
     prices = np.where(np.isinf(mean.buy[HOTELS]), hotel_asks(seen), mean.buy[HOTELS])
-    premiums = np.linspace(LOWEST_PREMIUM, HIGHEST_PREMIUM, 21)[:, None, None] * [
-        trip.good_hotel for trip in TRIPS
-    ]
-    net = (stay_surplus(mean.buy[FLIGHTS]).repeat(2, axis=1) + premiums - _ROOMS @ prices).reshape(
-        -1, len(TRIPS)
-    )
+    net = trip_surplus(mean.buy[FLIGHTS], np.linspace(LOWEST_PREMIUM, HIGHEST_PREMIUM, 21)) - _ROOMS @ prices
     return np.array(
         [
             np.maximum(net[:, uses].max(axis=1) + price - np.maximum(net[:, ~uses].max(axis=1), 0), 0)

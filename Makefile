@@ -1,0 +1,31 @@
+PYTHON ?= python3
+VENV ?= .venv
+BIN := $(VENV)/bin
+
+.PHONY: install demo test slow lint
+
+install: $(VENV)/installed
+
+# Scenarios are copied into the environment, so a change to one needs a reinstall.
+$(VENV)/installed: pyproject.toml constraints.txt $(wildcard scenarios/*.toml)
+	@$(PYTHON) -c 'import sys; sys.exit("tacsim needs Python 3.11 or later; try: make PYTHON=python3.11" if sys.version_info < (3, 11) else 0)'
+	test -x $(BIN)/pip || $(PYTHON) -m venv $(VENV)
+	$(BIN)/pip install --quiet --constraint constraints.txt --editable '.[dev]'
+	touch $@
+
+demo: install
+	rm -rf runs/demo
+	$(BIN)/tacsim tournament classic --out runs/demo
+	$(BIN)/tacsim report runs/demo
+
+test: install
+	$(BIN)/pytest -q -n 2 -m 'not slow'
+
+slow: install
+	$(BIN)/pytest -q -n 2 -m slow
+
+lint: install
+	$(BIN)/ruff check .
+	$(BIN)/ruff format --check .
+	$(BIN)/mypy
+	$(BIN)/lint-imports

@@ -1,0 +1,129 @@
+"""The generators, against the rules' own figures and against recorded games."""
+
+from collections import Counter, defaultdict
+from itertools import pairwise
+
+import numpy as np
+import pytest
+from scipy import stats
+
+from classic_games import new_game, recorded_rows
+from tacsim import UserError, play
+from tacsim.seeds import Streams
+from tacsim_markets.classic import ClassicRules, Client, good
+from tacsim_markets.classic.flights import step_range
+from tacsim_markets.classic.world import draw_world
+
+SIGNIFICANCE = 1e-4
+
+
+@pytest.fixture(scope="module")
+def worlds():
+    return [draw_world(ClassicRules(), Streams(seed)) for seed in range(400)]
+
+
+def assert_same_categories(ours, theirs):
+    ours, theirs = Counter(ours), Counter(theirs)
+    assert set(theirs) <= set(ours)
+    assert stats.chi2_contingency([[ours[key], theirs[key]] for key in ours]).pvalue > SIGNIFICANCE
+
+
+def assert_same_numbers(ours, theirs):
+    assert stats.ks_2samp(ours, theirs).pvalue > SIGNIFICANCE
+
+
+@pytest.mark.parametrize(
+    ("drift", "change"), [(-10, 7.5), (-5, -20.5), (0, -132.5), (5, -66), (10, 0), (20, 132.5), (30, 265)]
+)
+def test_expected_change_of_a_flight(drift, change):
+    assert sum(sum(step_range(2004, 540, drift, time)) / 2 for time in range(10, 540, 10)) == change
+
+
+def test_a_flight_whose_drift_is_just_zero_can_only_fall():
+    assert {step_range(2004, 540, *at) for at in [(-10, 270), (-8, 300), (-5, 360), (-2, 450)]} == {(-10, 0)}
+
+
+def test_the_old_flight_rule():
+    rules = ClassicRules(length=720, first_closing=240, flight_rule=2001)
+    drawn = [draw_world(rules, Streams(seed)) for seed in range(30)]
+    moves = [pair for world in drawn for path in world.flight_paths for pair in pairwise(path)]
+    assert {later[0] - earlier[0] for earlier, later in moves} == set(range(24, 33))
+    assert all(-10 <= later[1] - earlier[1] <= 10 + 80 * later[0] / 720 for earlier, later in moves)
+    assert sorted(drawn[0].closings) == list(range(240, 661, 60))
+
+
+def test_every_deal_has_eight_of_each_ticket_in_bundles_of_four_and_two(worlds):
+    for world in worlds:
+        tickets = np.array(world.endowments)[:, 16:].reshape(8, 3, 4)
+        assert (tickets.sum(axis=0) == 8).all()
+        for days in ([0, 3], [1, 2]):
+            assert (np.sort(tickets[:, :, days].sum(axis=2)) == [0, 2, 4]).all()
+
+
+def test_more_seats_change_no_other_draw():
+    small, large = (new_game(3, seats=seats).world for seats in (3, 11))
+    assert (small.clients, small.flight_paths, small.closings) == (
+        large.clients[:3],
+        large.flight_paths,
+        large.closings,
+    )
+    assert [sum(held) for held in large.endowments] == [12] * 11
+
+
+@pytest.mark.parametrize(
+    ("rule", "message"),
+    [
+        ("length = 400", "length must be above 480"),
+        ("seats = 0", "seats"),
+        ("rooms = true", "rooms"),
+        ("room = 3", "'rooms'"),
+    ],
+)
+def test_impossible_rules_are_refused(tmp_path, rule, message):
+    (tmp_path / "s.toml").write_text(f'game = "classic"\n[rules]\n{rule}\n')
+    with pytest.raises(UserError, match=message):
+        play(tmp_path / "s.toml")
+
+
+@pytest.mark.recorded
+def test_clients_are_like_the_recorded_ones(worlds, recorded_dir):
+    ours = [client for world in worlds for clients in world.clients for client in clients]
+    theirs = [Client(*map(row.get, Client._fields)) for row in recorded_rows(recorded_dir, "clients.csv")]
+    assert_same_categories([client[:2] for client in ours], [client[:2] for client in theirs])
+    for mine, recorded in zip(np.array(ours).T[2:], np.array(theirs).T[2:], strict=True):
+        assert_same_numbers(mine, recorded)
+        assert (mine.min(), mine.max()) == (recorded.min(), recorded.max())
+
+
+@pytest.mark.recorded
+def test_flights_are_like_the_recorded_ones(worlds, recorded_dir):
+    paths = defaultdict(list)
+    for row in recorded_rows(recorded_dir, "flights.csv"):
+        paths[row["game"], row["direction"], row["day"]].append(row["ask"])
+    theirs = np.array(list(paths.values()))
+    ours = np.array([path for world in worlds for path in world.flight_paths])[:, :, 1]
+    assert_same_numbers(ours[:, 0], theirs[:, 0])
+    assert_same_numbers(ours[:, -1], theirs[:, -1])
+    for first, last in [(0, 1), (0, 18), (18, 36), (26, 27), (36, 53), (52, 53)]:
+        assert_same_numbers(ours[:, last] - ours[:, first], theirs[:, last] - theirs[:, first])
+
+
+@pytest.mark.recorded
+def test_endowments_are_like_the_recorded_ones(worlds, recorded_dir):
+    theirs = defaultdict(lambda: [0] * 28)
+    for row in recorded_rows(recorded_dir, "endowments.csv"):
+        theirs[row["game"], row["agent"]][good(row["event"], row["day"])] += row["quantity"]
+    ours = [held for world in worlds for held in world.endowments]
+    for days in ([0, 3], [1, 2]):
+        lots = [
+            [tuple(np.reshape(held[16:], (3, 4))[:, days].flat) for held in deal]
+            for deal in (ours, theirs.values())
+        ]
+        assert_same_categories(*lots)
+
+
+@pytest.mark.recorded
+def test_the_closing_order_is_like_the_recorded_one(worlds, recorded_dir):
+    rows = recorded_rows(recorded_dir, "hotels.csv")
+    theirs = [(good(f"{row['hotel']}_hotel", row["night"]) - 8, row["close_minute"] * 60) for row in rows]
+    assert_same_categories([pair for world in worlds for pair in enumerate(world.closings)], theirs)
