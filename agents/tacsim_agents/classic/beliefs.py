@@ -4,15 +4,14 @@ from collections.abc import Callable
 from functools import cached_property
 
 import numpy as np
-from numpy.typing import NDArray
 
 from tacsim.agent import Model
+from tacsim.arrays import Floats
 from tacsim_markets.classic.flight_outlook import flight_outlook
 from tacsim_markets.classic.goods import FLIGHTS, GOODS, HOTELS, TICKETS
 from tacsim_markets.classic.messages import Observation
 from tacsim_markets.classic.prices import Prices
 
-Floats = NDArray[np.float64]
 HotelDraws = Callable[[int, np.random.Generator], Floats]
 
 _USUAL_TICKET_PRICE = 80.0

@@ -10,11 +10,12 @@ from typing import NamedTuple
 
 import numpy as np
 
+from tacsim.arrays import Floats
 from tacsim.errors import UserError
 from tacsim.game import Game
 from tacsim.log import GameLog
 from tacsim.replaying import rerun
-from tacsim_agents.classic.beliefs import Floats, flight_prices, hotel_asks
+from tacsim_agents.classic.beliefs import flight_prices, hotel_asks
 from tacsim_agents.classic.modelers.simaa import ascending_prices
 from tacsim_agents.classic.modelers.tatonnement import draw_markets, equilibria
 from tacsim_markets.classic.game import ClassicGame
@@ -145,7 +146,8 @@ def _height(rises: Floats) -> Floats:
 
 def _regression(cases: list[tuple[Floats, Floats]]) -> Floats:
     signs, rises = map(np.array, zip(*cases, strict=True))
-    return np.linalg.lstsq(signs, _height(rises), rcond=1e-8)[0]
+    weights: Floats = np.linalg.lstsq(signs, _height(rises), rcond=1e-8)[0]
+    return weights
 
 
 def _stage(cases: list[tuple[Floats, Floats]], weights: Floats) -> Stage:

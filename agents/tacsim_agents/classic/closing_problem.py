@@ -5,18 +5,19 @@ flights are bought at the scenario's prices, and trips are assigned.
 """
 
 from collections.abc import Callable
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 from pyscipopt import quicksum
 
+from tacsim.arrays import Floats
 from tacsim.compiled import compiled
 from tacsim.deadline import Deadline
 from tacsim.saa import Solution, TwoStageProblem, solve_scip
 from tacsim.saa.scip import lean_model
 from tacsim_agents.classic.futures import Futures
 from tacsim_agents.classic.ladders import Ladders, Stakes, best_prices, reward, unit_gains
-from tacsim_agents.classic.trip_planner import Floats, TripPlanner
+from tacsim_agents.classic.trip_planner import TripPlanner
 from tacsim_markets.classic.goods import HOTELS
 from tacsim_markets.classic.messages import Observation
 
@@ -56,7 +57,8 @@ class ClosingProblem(TwoStageProblem):
     def sample(self, count: int, rng: np.random.Generator) -> Valued:
         """Solving each scenario's second stages is the main cost, so it stops early if time runs short."""
         share = self._deadline.share(0.5)
-        futures, batches = self._draw(count), []
+        futures = self._draw(count)
+        batches: list[Floats] = []
         for first in range(0, count, _BATCH):
             if batches and share.expired():
                 share.note_cut()
@@ -122,7 +124,8 @@ def _solve_on_scip(
         # Some best bid uses only prices at which a run of neighbouring units does best.
         totals = np.vstack([np.zeros(len(prices)), gains.cumsum(axis=0)])
         levels = np.unique([0, *(totals[:, None] - totals).argmax(axis=2)[np.tril_indices(len(totals), -1)]])
-        kept[hotel], rows = prices[levels], []
+        kept[hotel] = prices[levels]
+        rows: list[list[Any]] = []
         for unit, steps in enumerate(np.diff(gains[:, levels], prepend=0).tolist()):
             row = [model.addVar(vtype="B", obj=step) for step in steps]
             for level, variable in enumerate(row):

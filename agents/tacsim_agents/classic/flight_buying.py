@@ -2,7 +2,8 @@
 
 import numpy as np
 
-from tacsim_agents.classic.trip_planner import Floats, TripPlanner
+from tacsim.arrays import Floats
+from tacsim_agents.classic.trip_planner import TripPlanner
 from tacsim_markets.classic.flight_outlook import flight_outlook
 from tacsim_markets.classic.goods import FLIGHTS
 from tacsim_markets.classic.messages import Bid, Observation, Point

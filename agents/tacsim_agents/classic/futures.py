@@ -4,10 +4,11 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
+from tacsim.arrays import Floats
 from tacsim_agents.classic.beliefs import hotel_asks
 from tacsim_agents.classic.ladders import Ladders
 from tacsim_agents.classic.modelers.calibrated import CalibratedBeliefs
-from tacsim_agents.classic.trip_planner import STEPS, Floats, flat_costs, room_steps
+from tacsim_agents.classic.trip_planner import STEPS, flat_costs, room_steps
 from tacsim_markets.classic.goods import HOTELS
 from tacsim_markets.classic.messages import Observation
 from tacsim_markets.classic.prices import Prices

@@ -5,10 +5,10 @@ from collections.abc import Sequence
 import numpy as np
 
 from tacsim.agent import Modeler
+from tacsim.arrays import Floats
 from tacsim.judging import Judge, Marks
 from tacsim.log import GameLog
 from tacsim.replaying import rerun
-from tacsim_agents.classic.beliefs import Floats
 from tacsim_markets.classic.clients import HIGHEST_PREMIUM, LOWEST_PREMIUM
 from tacsim_markets.classic.goods import FLIGHTS, HOTELS, TRIP_GOODS
 from tacsim_markets.classic.messages import Observation

@@ -9,8 +9,8 @@ from typing import NamedTuple
 
 import numpy as np
 
+from tacsim.arrays import Floats
 from tacsim.compiled import compiled
-from tacsim_agents.classic.trip_planner import Floats
 
 
 class Ladders(NamedTuple):

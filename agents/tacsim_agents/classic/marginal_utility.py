@@ -2,7 +2,8 @@
 
 import numpy as np
 
-from tacsim_agents.classic.trip_planner import Floats, TripPlanner, room_steps
+from tacsim.arrays import Floats
+from tacsim_agents.classic.trip_planner import TripPlanner, room_steps
 from tacsim_markets.classic.goods import HOTELS
 
 

@@ -2,8 +2,9 @@
 
 import numpy as np
 
+from tacsim.arrays import Floats
 from tacsim_agents.classic.travel_agent import RoomPrices
-from tacsim_agents.classic.trip_planner import Floats, TripPlanner, room_steps
+from tacsim_agents.classic.trip_planner import TripPlanner, room_steps
 from tacsim_markets.classic.goods import HOTELS
 from tacsim_markets.classic.messages import Observation
 

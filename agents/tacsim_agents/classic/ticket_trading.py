@@ -4,12 +4,12 @@ from functools import cache
 
 import numpy as np
 
+from tacsim.arrays import Floats, Ints
 from tacsim.compiled import compiled
-from tacsim_agents.classic.trip_planner import Counts
 from tacsim_markets.classic.goods import FIRST_TICKET, STAY_NIGHTS, TICKETS
 from tacsim_markets.classic.messages import Bid, Observation, Point
 from tacsim_markets.classic.prices import Prices
-from tacsim_markets.classic.simplex import Floats, Programme, maximise, new_programme
+from tacsim_markets.classic.simplex import Programme, maximise, new_programme
 
 _KINDS = len(TICKETS)
 _FIRST_USE = 2 * _KINDS
@@ -29,7 +29,7 @@ class TicketTrader:
         lp.lower[columns + _KINDS :] = -1
         self._valued: object = None
 
-    def bids(self, seen: Observation, trips: Counts, expected: Prices) -> list[Bid]:
+    def bids(self, seen: Observation, trips: Ints, expected: Prices) -> list[Bid]:
         """`trips` has a row of the clients' trips for each scenario."""
         elapsed = min(1.0, (seen.time + seen.rules.wake_interval) / seen.rules.length)
         going = (
@@ -74,9 +74,7 @@ def _matrix(clients: int) -> Floats:
 
 
 @compiled
-def _marginals(
-    lp: Programme, held: Floats, trips: Counts, buy: Floats, sell: Floats
-) -> tuple[Floats, Floats]:
+def _marginals(lp: Programme, held: Floats, trips: Ints, buy: Floats, sell: Floats) -> tuple[Floats, Floats]:
     """The mean gain from one more of each ticket, and the mean loss from one fewer."""
     columns = lp.matrix.shape[1]
     gain, loss = np.zeros(_KINDS), np.zeros(_KINDS)

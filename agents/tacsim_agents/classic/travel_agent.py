@@ -6,11 +6,12 @@ from collections.abc import Iterable, Mapping
 import numpy as np
 
 from tacsim.agent import Decider, Turn
+from tacsim.arrays import Floats
 from tacsim_agents.classic.flight_buying import flight_bids, flights_to_buy, waiting_costs
 from tacsim_agents.classic.modelers.equilibrium import Equilibrium
 from tacsim_agents.classic.rehearsal import rehearse_decider
 from tacsim_agents.classic.ticket_trading import TicketTrader
-from tacsim_agents.classic.trip_planner import Floats, TripPlanner, flat_costs
+from tacsim_agents.classic.trip_planner import TripPlanner, flat_costs
 from tacsim_markets.classic.flight_outlook import flight_outlook
 from tacsim_markets.classic.goods import FLIGHTS
 from tacsim_markets.classic.hotels import legal_hotel_bid

@@ -7,16 +7,14 @@ microseconds, where the full one takes a hundred times as long.
 from functools import cache
 
 import numpy as np
-from numpy.typing import NDArray
 
+from tacsim.arrays import Floats, Ints
 from tacsim.compiled import compiled
 from tacsim_markets.classic.clients import trip_values
 from tacsim_markets.classic.goods import FIRST_TICKET, STAYS, TRIP_GOODS, TRIPS
 from tacsim_markets.classic.messages import Observation
 from tacsim_markets.classic.prices import Prices
-from tacsim_markets.classic.simplex import Floats, Programme, maximise, new_programme
-
-Counts = NDArray[np.int64]
+from tacsim_markets.classic.simplex import Programme, maximise, new_programme
 
 STEPS = 5
 """A hotel's price may rise with each of the first rooms bought; the last step holds for any number."""
@@ -52,7 +50,7 @@ class TripPlanner:
         lp.gain[_FIRST_TRIP:columns], lp.upper[_FIRST_TRIP:columns] = gains.ravel(), 1
         lp.lower[columns + _GOODS :] = -1
 
-    def plans(self, costs: Floats, holdings: Floats | None = None) -> tuple[Floats, Counts, Counts]:
+    def plans(self, costs: Floats, holdings: Floats | None = None) -> tuple[Floats, Ints, Ints]:
         """For each scenario: the best value, the purchases of each good, and each client's trip (-1: none)."""
         held = np.broadcast_to(self.holdings if holdings is None else holdings, (len(costs), _GOODS))
         return _plans(self._lp, np.array(held, dtype=np.float64, order="C"), costs)
@@ -102,7 +100,7 @@ def _load(lp: Programme, holdings: Floats, costs: Floats) -> None:
 
 
 @compiled
-def _plans(lp: Programme, holdings: Floats, costs: Floats) -> tuple[Floats, Counts, Counts]:
+def _plans(lp: Programme, holdings: Floats, costs: Floats) -> tuple[Floats, Ints, Ints]:
     rows, columns = lp.matrix.shape
     values = np.empty(len(costs))
     purchases = np.zeros((len(costs), _GOODS), np.int64)
@@ -119,7 +117,7 @@ def _plans(lp: Programme, holdings: Floats, costs: Floats) -> tuple[Floats, Coun
 
 
 @compiled
-def _room_values(lp: Programme, holdings: Floats, costs: Floats, hotels: Counts) -> Floats:
+def _room_values(lp: Programme, holdings: Floats, costs: Floats, hotels: Ints) -> Floats:
     rows, columns = lp.matrix.shape
     clients = rows - _GOODS
     values = np.empty((len(costs), len(hotels), clients + 1))

@@ -5,14 +5,15 @@ from functools import cache
 from typing import NamedTuple
 
 import numpy as np
-from numpy.typing import ArrayLike, NDArray
+from numpy.typing import ArrayLike
 
+from tacsim.arrays import Floats
 from tacsim.compiled import compiled
 from tacsim.errors import UserError
 from tacsim_markets.classic.clients import Client, trip_values
 from tacsim_markets.classic.goods import FIRST_TICKET, GOODS, STAY_NIGHTS, TICKETS, TRIP_GOODS, TRIPS, Trip
 from tacsim_markets.classic.prices import Prices
-from tacsim_markets.classic.simplex import Floats, Programme, maximise, new_programme
+from tacsim_markets.classic.simplex import Programme, maximise, new_programme
 
 # Columns: purchases, sales, then each client's trips and tickets. Rows: goods, then each client's limits.
 _SALES, _CLIENTS = len(GOODS), 2 * len(GOODS)
@@ -55,7 +56,7 @@ class Planner:
         purchases = best[:_SALES] - best[_SALES:_CLIENTS]
         return Plan(value, tuple(map(_trip, choices)), tuple(purchases.tolist()))
 
-    def values(self, holdings: ArrayLike, prices: Prices = _NO_TRADE) -> NDArray[np.float64]:
+    def values(self, holdings: ArrayLike, prices: Prices = _NO_TRADE) -> Floats:
         """The best plan's value for each row of `holdings` and `prices`, which broadcast together."""
         rows = np.broadcast_arrays(np.atleast_2d(holdings), *prices)
         return _values(self._lp, *(_rows(array) for array in rows))

@@ -4,8 +4,8 @@ from collections.abc import Sequence
 from typing import NamedTuple
 
 import numpy as np
-from numpy.typing import NDArray
 
+from tacsim.arrays import Floats
 from tacsim.errors import UserError
 from tacsim_markets.classic.goods import FIRST_TICKET, STAYS, TRIPS, Trip
 
@@ -50,7 +50,7 @@ STAY_VALUES = TRIP_VALUE - PENALTY_PER_DAY * np.abs(np.array(STAYS)[:, None] - S
 _IN_GOOD_HOTEL = np.array([trip.good_hotel for trip in TRIPS])
 
 
-def trip_values(clients: Sequence[Client]) -> NDArray[np.float64]:
+def trip_values(clients: Sequence[Client]) -> Floats:
     """The worth of each of `TRIPS` (columns) to each client (rows), without tickets."""
     if any(client[:2] not in STAYS for client in clients):
         raise UserError("A client's days must have 1 <= arrival < departure <= 5.")

@@ -4,13 +4,11 @@ from functools import cache, lru_cache
 from typing import NamedTuple
 
 import numpy as np
-from numpy.typing import NDArray
 
+from tacsim.arrays import Floats, Ints
 from tacsim.compiled import compiled
 from tacsim_markets.classic.flights import DRIFTS, HIGHEST_ASK, LOWEST_ASK, MOVE_GAPS, step_range
 from tacsim_markets.classic.messages import FlightPath, Observation
-
-Floats = NDArray[np.float64]
 
 
 class FlightOutlook(NamedTuple):
@@ -45,7 +43,7 @@ def _outlook(
 
 
 @cache
-def _tables(flight_rule: int, length: int) -> tuple[NDArray[np.int64], Floats]:
+def _tables(flight_rule: int, length: int) -> tuple[Ints, Floats]:
     """For each drift and second: the range of a step, and the expected change since the start."""
     ranges = np.array(
         [
@@ -59,7 +57,7 @@ def _tables(flight_rule: int, length: int) -> tuple[NDArray[np.int64], Floats]:
 
 
 @compiled
-def _posterior(path: NDArray[np.int64], ranges: NDArray[np.int64]) -> Floats:
+def _posterior(path: Ints, ranges: Ints) -> Floats:
     chances = np.ones(len(ranges))
     for move in range(1, len(path)):
         time, ask = path[move, 0], path[move, 1]

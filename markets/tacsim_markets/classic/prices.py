@@ -2,8 +2,7 @@
 
 from typing import NamedTuple
 
-import numpy as np
-from numpy.typing import NDArray
+from tacsim.arrays import Floats
 
 
 class Prices(NamedTuple):
@@ -12,5 +11,5 @@ class Prices(NamedTuple):
     `buy` is inf, and `sell` is -inf, where that trade cannot be made.
     """
 
-    buy: NDArray[np.float64]
-    sell: NDArray[np.float64]
+    buy: Floats
+    sell: Floats

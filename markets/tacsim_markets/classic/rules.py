@@ -11,15 +11,15 @@ from tacsim_markets.classic.goods import HOTELS
 class ClassicRules(Rules):
     """Times are simulated seconds. The defaults are the rules of 2004 and later."""
 
-    seats: int = Field(8, ge=1, le=64, strict=True)
-    clients: int = Field(8, ge=1, le=16, strict=True)
-    rooms: int = Field(16, ge=1, le=1000, strict=True)
-    length: int = Field(540, ge=9, le=7200, strict=True)
-    round_length: int = Field(60, ge=1, strict=True)
+    seats: int = Field(default=8, ge=1, le=64, strict=True)
+    clients: int = Field(default=8, ge=1, le=16, strict=True)
+    rooms: int = Field(default=16, ge=1, le=1000, strict=True)
+    length: int = Field(default=540, ge=9, le=7200, strict=True)
+    round_length: int = Field(default=60, ge=1, strict=True)
     """The time between hotel quotes, and between closings."""
-    first_closing: int = Field(60, ge=1, strict=True)
-    wake_interval: int = Field(10, ge=1, strict=True)
-    oversell_penalty: int = Field(200, ge=0, le=10**6, strict=True)
+    first_closing: int = Field(default=60, ge=1, strict=True)
+    wake_interval: int = Field(default=10, ge=1, strict=True)
+    oversell_penalty: int = Field(default=200, ge=0, le=10**6, strict=True)
     flight_rule: Literal[2001, 2004] = 2004
     hotel_prices: Literal["auction", "tatonnement"] = "auction"
     """With "tatonnement", hotels sell any number of rooms at prices drawn from that model."""

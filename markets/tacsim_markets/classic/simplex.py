@@ -9,11 +9,9 @@ method serves for changed prices, changed holdings and branching alike.
 from typing import NamedTuple
 
 import numpy as np
-from numpy.typing import NDArray
 
+from tacsim.arrays import Floats, Ints
 from tacsim.compiled import compiled
-
-Floats = NDArray[np.float64]
 
 _TOLERANCE = 1e-7
 _PIVOTS_BETWEEN_RESETS = 20_000
@@ -32,8 +30,8 @@ class Programme(NamedTuple):
     upper: Floats
     best: Floats
     tableau: Floats
-    basic: NDArray[np.int64]
-    nonbasic: NDArray[np.int64]
+    basic: Ints
+    nonbasic: Ints
     reduced: Floats
     free: Floats
     """The way in which each nonbasic variable can move: 1, -1 or 0."""
@@ -43,7 +41,7 @@ class Programme(NamedTuple):
     """The gains that `reduced` was computed from."""
     nudge: Floats
     """Tiny distinct costs. They break ties, which stops cycling and leaves unneeded goods unbought."""
-    pivots: NDArray[np.int64]
+    pivots: Ints
 
 
 def new_programme(matrix: Floats) -> Programme:
@@ -139,9 +137,7 @@ def _relax(lp: Programme) -> bool:
 
 
 @compiled
-def _shift(
-    tableau: Floats, basic: NDArray[np.int64], x: Floats, column: int, variable: int, step: float
-) -> None:
+def _shift(tableau: Floats, basic: Ints, x: Floats, column: int, variable: int, step: float) -> None:
     x[variable] += step
     for row in range(len(basic)):
         x[basic[row]] -= step * tableau[row, column]
@@ -197,7 +193,7 @@ def _reset(lp: Programme) -> None:
 
 
 @compiled
-def _fractional(basic: NDArray[np.int64], x: Floats, gain: Floats) -> int:
+def _fractional(basic: Ints, x: Floats, gain: Floats) -> int:
     """The variable to branch on, or -1. Valuable ones come first, since the others mostly follow them."""
     chosen, heaviest = -1, 0.0
     for row in range(len(basic)):

@@ -10,12 +10,10 @@ from collections.abc import Sequence
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
+from tacsim.arrays import Floats, Ints
 from tacsim.compiled import compiled
 from tacsim_markets.classic.clients import HIGHEST_PREMIUM, LOWEST_PREMIUM, STAY_VALUES, Client
 from tacsim_markets.classic.goods import FLIGHTS, STAY_NIGHTS, STAYS, TRIP_GOODS
-
-Floats = NDArray[np.float64]
-Kinds = NDArray[np.int64]
 
 PREMIUMS = HIGHEST_PREMIUM - LOWEST_PREMIUM + 1
 TICKET_SURPLUS = np.array([74.7, 101.5, 106.9, 112.7, 66.2, 93.0, 106.9, 66.2, 101.5, 74.7])
@@ -27,12 +25,12 @@ _LANES = 64
 _NIGHT_MASKS = (STAY_NIGHTS @ [1, 2, 4, 8]).astype(np.int64)
 
 
-def draw_rivals(chances: Floats) -> Kinds:
+def draw_rivals(chances: Floats) -> Ints:
     """A random client for each uniform number, coded as preferred stay * PREMIUMS + premium above the least."""
     return (chances * (len(STAYS) * PREMIUMS)).astype(np.int64)
 
 
-def kinds_of(clients: Sequence[Client]) -> Kinds:
+def kinds_of(clients: Sequence[Client]) -> Ints:
     premiums = np.clip([client.hotel_premium - LOWEST_PREMIUM for client in clients], 0, PREMIUMS - 1)
     return np.array([STAYS.index(client[:2]) * PREMIUMS for client in clients] + premiums, dtype=np.int64)
 
@@ -51,7 +49,7 @@ def trip_surplus(flight_prices: Floats, premiums: ArrayLike) -> Floats:
 
 
 def tatonnement(
-    markets: Kinds,
+    markets: Ints,
     flight_prices: Floats,
     *,
     rooms: int = 16,
@@ -73,7 +71,7 @@ def tatonnement(
 
 @compiled
 def _settle(
-    markets: Kinds, surplus: Floats, rooms: float, lowest: Floats, highest: Floats, rates: Floats
+    markets: Ints, surplus: Floats, rooms: float, lowest: Floats, highest: Floats, rates: Floats
 ) -> Floats:
     """Runs the markets side by side. Every inner loop is over markets, so that it compiles to SIMD."""
     lanes = len(markets)
@@ -109,7 +107,7 @@ def _settle(
 
 
 @compiled
-def _count_at_least(markets: Kinds) -> NDArray[np.int16]:
+def _count_at_least(markets: Ints) -> NDArray[np.int16]:
     """For each market and preferred stay, the clients whose premium is at least each value."""
     counts = np.zeros((len(markets), 10, PREMIUMS + 1), np.int16)
     for lane in range(len(markets)):
@@ -133,7 +131,7 @@ def _price_stays(prices: Floats, cost: Floats) -> None:
 
 
 @compiled
-def _best_stay(surplus: Floats, cost: Floats, best: Floats, nights: Kinds) -> None:
+def _best_stay(surplus: Floats, cost: Floats, best: Floats, nights: Ints) -> None:
     for lane in range(len(best)):
         most, chosen = -np.inf, 0
         for stay in range(10):

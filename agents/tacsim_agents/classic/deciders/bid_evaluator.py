@@ -6,12 +6,12 @@ import numpy as np
 from pydantic import Field
 
 from tacsim.agent import Turn
+from tacsim.arrays import Floats
 from tacsim.deadline import Deadline
 from tacsim.saa import Solution, TwoStageProblem, solve_saa
 from tacsim_agents.classic.marginal_utility import target_utilities
 from tacsim_agents.classic.simultaneous import rewards
 from tacsim_agents.classic.travel_agent import RoomPrices, TravelAgent
-from tacsim_agents.classic.trip_planner import Floats
 
 _Count = Annotated[int, Field(ge=1, le=10_000)]
 

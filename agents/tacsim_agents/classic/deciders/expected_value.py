@@ -2,7 +2,6 @@
 
 from tacsim.agent import Turn
 from tacsim_agents.classic.deciders.saa import Saa
-from tacsim_agents.classic.trip_planner import Floats, flat_costs
 from tacsim_markets.classic.prices import Prices
 
 

@@ -5,6 +5,7 @@ from typing import Annotated
 from pydantic import Field
 
 from tacsim.agent import Turn
+from tacsim.arrays import Floats
 from tacsim_agents.classic.marginal_utility import (
     marginal_utilities,
     target_rooms,
@@ -12,7 +13,7 @@ from tacsim_agents.classic.marginal_utility import (
     while_worthwhile,
 )
 from tacsim_agents.classic.travel_agent import RoomPrices, TravelAgent
-from tacsim_agents.classic.trip_planner import Floats, flat_costs
+from tacsim_agents.classic.trip_planner import flat_costs
 
 
 class StraightMU(TravelAgent):

@@ -6,12 +6,13 @@ import numpy as np
 from pydantic import Field
 
 from tacsim.agent import Turn
+from tacsim.arrays import Floats
 from tacsim_agents.classic.flight_buying import flights_to_buy
 from tacsim_agents.classic.ladders import best_prices, closing_gains
 from tacsim_agents.classic.marginal_utility import target_utilities
 from tacsim_agents.classic.simultaneous import after_closing, winnings
 from tacsim_agents.classic.travel_agent import RoomPrices, TravelAgent
-from tacsim_agents.classic.trip_planner import Floats, flat_costs, room_steps
+from tacsim_agents.classic.trip_planner import flat_costs, room_steps
 from tacsim_markets.classic.flight_outlook import flight_outlook
 from tacsim_markets.classic.goods import FLIGHTS, HOTELS
 from tacsim_markets.classic.messages import Observation

@@ -2,18 +2,16 @@
 
 from typing import Annotated
 
-import numpy as np
 from pydantic import Field
 
 from tacsim.agent import Turn
+from tacsim.arrays import Floats
 from tacsim.saa import solve_saa
-from tacsim_agents.classic.beliefs import hotel_asks
 from tacsim_agents.classic.closing_problem import ClosingProblem
 from tacsim_agents.classic.futures import Futures, draw_futures
 from tacsim_agents.classic.ladders import Stakes
 from tacsim_agents.classic.travel_agent import RoomPrices, TravelAgent
-from tacsim_agents.classic.trip_planner import STEPS, Floats, flat_costs, room_steps
-from tacsim_markets.classic.goods import HOTELS
+from tacsim_agents.classic.trip_planner import flat_costs
 from tacsim_markets.classic.prices import Prices
 
 _Count = Annotated[int, Field(ge=1, le=100_000)]

@@ -3,11 +3,12 @@
 import numpy as np
 
 from tacsim.agent import Turn
-from tacsim_agents.classic.ladders import best_prices, closing_gains
+from tacsim.arrays import Floats, Ints
 from tacsim_agents.classic.beliefs import hotel_asks, rival_clients
+from tacsim_agents.classic.ladders import best_prices, closing_gains
 from tacsim_agents.classic.marginal_utility import while_worthwhile
 from tacsim_agents.classic.travel_agent import RoomPrices, TravelAgent
-from tacsim_agents.classic.trip_planner import Floats, flat_costs, room_steps
+from tacsim_agents.classic.trip_planner import flat_costs, room_steps
 from tacsim_markets.classic.clients import HIGHEST_PREMIUM, LOWEST_PREMIUM
 from tacsim_markets.classic.flight_outlook import flight_outlook
 from tacsim_markets.classic.goods import FLIGHTS, HOTELS, TRIP_GOODS, TRIPS
@@ -72,7 +73,7 @@ class Walverine(TravelAgent):
         return float(np.diff(self.planner.plans(without, held)[0])[0] - costs[0, flight])
 
 
-def _reducible(flight: int, trips: np.typing.NDArray[np.int64]) -> bool:
+def _reducible(flight: int, trips: Ints) -> bool:
     """Whether a planned trip on this flight could be shortened to avoid a night on which we need many rooms."""
     planned = [TRIPS[trip] for trip in trips if trip >= 0]
     night = flight % 4 + 1

@@ -8,7 +8,8 @@ from pathlib import Path
 import numpy as np
 
 from tacsim.agent import Model
-from tacsim_agents.classic.beliefs import Beliefs, Floats, flight_prices, hotel_asks
+from tacsim.arrays import Floats
+from tacsim_agents.classic.beliefs import Beliefs, flight_prices, hotel_asks
 from tacsim_agents.classic.calibration import RUNGS, Stage, calibrate, signs_of_pressure, stage_of
 from tacsim_agents.classic.ladders import Ladders
 from tacsim_agents.classic.modelers.tatonnement import Draws, Tatonnement, draw_markets

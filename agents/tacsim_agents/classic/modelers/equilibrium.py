@@ -3,20 +3,14 @@
 import numpy as np
 
 from tacsim.agent import Model, Modeler
+from tacsim.arrays import Floats, Ints
 from tacsim.compiled import compiled
-from tacsim_agents.classic.beliefs import (
-    Beliefs,
-    Floats,
-    flight_prices,
-    hotel_asks,
-    hotel_ceilings,
-    rival_clients,
-)
+from tacsim_agents.classic.beliefs import Beliefs, flight_prices, hotel_asks, hotel_ceilings, rival_clients
 from tacsim_agents.classic.rehearsal import rehearse_modeler
 from tacsim_markets.classic.clients import HIGHEST_PREMIUM, LOWEST_PREMIUM
 from tacsim_markets.classic.goods import STAY_NIGHTS
 from tacsim_markets.classic.messages import Observation
-from tacsim_markets.classic.tatonnement import FIRST_RATE, PREMIUMS, START, Kinds, kinds_of, stay_surplus
+from tacsim_markets.classic.tatonnement import FIRST_RATE, PREMIUMS, START, kinds_of, stay_surplus
 
 
 class Equilibrium(Modeler):
@@ -44,7 +38,7 @@ class Equilibrium(Modeler):
 
 @compiled
 def expected_equilibrium(
-    surplus: Floats, own: Kinds, strangers: int, rooms: int, lowest: Floats, highest: Floats
+    surplus: Floats, own: Ints, strangers: int, rooms: int, lowest: Floats, highest: Floats
 ) -> Floats:
     """Prices for the known clients `own` together with the expected demand of `strangers` others."""
     prices = np.minimum(np.maximum(START, lowest), highest)

@@ -8,8 +8,9 @@ from pathlib import Path
 import numpy as np
 
 from tacsim.agent import Model, Modeler
+from tacsim.arrays import Floats
 from tacsim.errors import UserError
-from tacsim_agents.classic.beliefs import Beliefs, Floats, hotel_asks
+from tacsim_agents.classic.beliefs import Beliefs, hotel_asks
 from tacsim_agents.classic.rehearsal import rehearse_modeler
 from tacsim_agents.classic.stored import classic_results
 from tacsim_markets.classic.messages import Observation

@@ -3,14 +3,15 @@
 import numpy as np
 
 from tacsim.agent import Model, Modeler
+from tacsim.arrays import Floats, Ints
 from tacsim.compiled import compiled
-from tacsim_agents.classic.beliefs import Beliefs, Floats, flight_prices, hotel_asks
+from tacsim_agents.classic.beliefs import Beliefs, flight_prices, hotel_asks
 from tacsim_agents.classic.modelers.tatonnement import Draws, draw_markets
 from tacsim_agents.classic.rehearsal import rehearse_modeler
 from tacsim_markets.classic.clients import LOWEST_PREMIUM
 from tacsim_markets.classic.goods import HOTELS, TRIP_GOODS
 from tacsim_markets.classic.messages import Observation
-from tacsim_markets.classic.tatonnement import PREMIUMS, Kinds, stay_surplus
+from tacsim_markets.classic.tatonnement import PREMIUMS, stay_surplus
 
 _TICKS = 24
 """A price rises by one tick, 1/24, for each room of excess demand."""
@@ -55,9 +56,7 @@ def ascending_prices(
 
 
 @compiled
-def _simulate(
-    markets: Kinds, surplus: Floats, asks: Floats, closed: int, rooms: int, interim: bool
-) -> Floats:
+def _simulate(markets: Ints, surplus: Floats, asks: Floats, closed: int, rooms: int, interim: bool) -> Floats:
     """`closed` has a bit for each hotel. Clients come in random order, which settles who gets spare rooms."""
     count, clients = markets.shape
     prices, ticks = np.zeros((count, 8)), np.zeros(8, np.int64)
@@ -98,7 +97,7 @@ def _deal_closed_rooms(values: Keys, chosen: Keys, closed: int, rooms: int) -> N
 
 
 @compiled
-def _ascend(values: Keys, ticks: Kinds, fixed: int, rooms: int, chosen: Keys) -> None:
+def _ascend(values: Keys, ticks: Ints, fixed: int, rooms: int, chosen: Keys) -> None:
     """Raises the prices of over-demanded hotels, other than the `fixed` ones, until there are none."""
     cost = np.empty(_TRIPS, np.int32)
     for _ in range(_MOST_ROUNDS):

@@ -6,14 +6,8 @@ import numpy as np
 from pydantic import Field
 
 from tacsim.agent import Model, Modeler
-from tacsim_agents.classic.beliefs import (
-    Beliefs,
-    Floats,
-    flight_prices,
-    hotel_asks,
-    hotel_ceilings,
-    rival_clients,
-)
+from tacsim.arrays import Floats, Ints
+from tacsim_agents.classic.beliefs import Beliefs, flight_prices, hotel_asks, hotel_ceilings, rival_clients
 from tacsim_agents.classic.rehearsal import rehearse_modeler
 from tacsim_markets.classic.messages import Observation
 from tacsim_markets.classic.tatonnement import draw_rivals, kinds_of, tatonnement
@@ -36,7 +30,7 @@ class Tatonnement(Modeler):
         return Beliefs(observation, lambda count, rng: equilibria(observation, count, rng), draws=self._draws)
 
 
-def draw_markets(seen: Observation, count: int, rng: np.random.Generator) -> np.typing.NDArray[np.int64]:
+def draw_markets(seen: Observation, count: int, rng: np.random.Generator) -> Ints:
     """Rows of all the game's clients: the seat's own, then a guess at the others."""
     rivals = draw_rivals(rng.random((count, rival_clients(seen))))
     return np.hstack([np.tile(kinds_of(seen.clients), (count, 1)), rivals])
