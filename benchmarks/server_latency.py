@@ -1,7 +1,7 @@
 """How quickly `tacsim serve` replies to eight polling clients while `saa` is thinking.
 
-One game of nine seats is played on loopback at 20 times real speed, so that `saa` thinks for much of it.
-Only the replies that overlap its thinking count.
+One game of nine seats is played on loopback at 20 times real speed. To think for about half of it, `saa`
+works each turn out again until half its time is gone. Only the replies that overlap its thinking count.
 """
 
 import subprocess
@@ -26,8 +26,10 @@ from tacsim_agents.classic.deciders.saa import Saa
 
 class Timed(Saa):
     def decide(self, turn):
-        began = time.monotonic()
+        began, half = time.monotonic(), turn.deadline.remaining() / 2
         actions = super().decide(turn)
+        while turn.deadline.remaining() > half:
+            super().decide(turn)
         with pathlib.Path(__file__).with_name("thinking.txt").open("a") as file:
             print(began, time.monotonic(), file=file)
         return actions

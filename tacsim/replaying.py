@@ -62,6 +62,10 @@ def replay(file: str | PathLike[str], *, out: str | PathLike[str] | None = None)
 
     `out` is a results folder to add the game to.
     """
+    if Path(file).is_dir():
+        raise UserError(
+            f"{file} is a folder. Name one game's log, such as {Path(file, 'games', '000001.json.gz')}."
+        )
     log, disagreements, notes = _audit(read_log_text(Path(file)), str(file))
     if log.until is not None:
         cut_off = f"The log is cut off at {log.until:g} s. The scores are for what each seat held then."
@@ -83,6 +87,8 @@ def rerun(log: GameLog, *, keep_history: bool = False, on_turn: Callable[[Game],
         for time, move in sorted(
             [*wake_ups, *((move.time, move) for move in log.moves)], key=lambda step: step[0]
         ):
+            if log.until is not None and time > log.until:
+                return
             yield Settled(env, time)
             if move is not None:
                 game.act(move.seat, move.actions)
@@ -90,7 +96,7 @@ def rerun(log: GameLog, *, keep_history: bool = False, on_turn: Callable[[Game],
                 on_turn(game)
 
     game.start()
-    env.process(act())
+    env.run(env.process(act()))
     env.run(None if log.until is None else Settled(env, log.until))
     return game
 

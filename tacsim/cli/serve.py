@@ -1,6 +1,5 @@
 """`tacsim serve`."""
 
-import sys
 from pathlib import Path
 from typing import Annotated
 
@@ -49,12 +48,13 @@ def serve_command(
     from tacsim.results import GameResult
     from tacsim.serving import serve
 
+    folder = out or Path(RUNS, f"served-{Path(scenario).stem}")
+
     def show(result: GameResult) -> None:
         print()
         common.print_game(result, as_json=False)
-        print(flush=True)
+        print(f"\nFor the report: tacsim report {folder}", flush=True)
 
-    folder = out or Path(RUNS, f"served-{Path(scenario).stem}")
     with common.clean_stdout(as_json):
         results = serve(
             scenario,
@@ -72,10 +72,6 @@ def serve_command(
             on_event=lambda line: print(line, flush=True),
             on_result=show,
         )
-    print(
-        f"Stored in {folder}. For the report: tacsim report {folder}",
-        file=sys.stderr if as_json else sys.stdout,
-    )
     if as_json:
         documents = [result.to_json() for result in results]
         common.print_json({**documents[-1], "series": documents})

@@ -3,12 +3,12 @@
 import re
 from collections.abc import Iterable
 from decimal import ROUND_HALF_UP, Decimal
-from itertools import islice
 from typing import NamedTuple
 
 from tacsim_markets.classic.server.codes import Status
 
-_MAX_FIELDS = 32
+MAX_TAGS = 256
+"""A real request has under 20. Each one costs time that the other clients wait for."""
 _DECLARATION = '<?xml version="1.0"?>'
 _NAME = re.compile(r"<([A-Za-z][\w.]{0,63}+)/?>", re.ASCII)
 _FIELD = re.compile(r"<([A-Za-z][\w.]{0,63}+)>([^<]*+)</\1>", re.ASCII)
@@ -40,10 +40,10 @@ class Request(NamedTuple):
 
 def parse_request(message: bytes) -> Request:
     text = message.decode("latin-1")
-    opening = _NAME.search(text)
+    opening = _NAME.search(text) if text.count("<") <= MAX_TAGS else None
     if opening is None:
         raise Malformed("malformed message")
-    fields = islice(_FIELD.finditer(text, opening.end()), _MAX_FIELDS)
+    fields = _FIELD.finditer(text, opening.end())
     return Request(opening[1], {field[1]: field[2].strip() for field in fields})
 
 

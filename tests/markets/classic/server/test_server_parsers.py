@@ -97,8 +97,8 @@ def test_requests_are_read_back(name, fields):
     assert parse_request(b'<?xml version="1.0"?>\n' + request(name, **fields)) == (name, fields)
 
 
-@pytest.mark.parametrize("message", [b"", b"hello", b"<>", b"</a>", b"<" * 40_000, b"\xff\xfe"])
-def test_a_message_with_no_tag_is_malformed(message):
+@pytest.mark.parametrize("message", [b"", b"hello", b"<>", b"</a>", b"<a>" * 257, b"\xff\xfe"])
+def test_a_message_with_no_tag_or_too_many_is_malformed(message):
     with pytest.raises(Malformed, match="malformed message"):
         parse_request(message)
 

@@ -154,6 +154,12 @@ def test_imported_games_are_stored_replayed_and_shown(replayed, tmp_path):
     assert page.count("Hotel asks and closings") == 2
 
 
+def test_a_stored_cut_off_game_keeps_the_bids_of_its_last_second(replayed, tmp_path):
+    imported = replayed(TEXT[: TEXT.index("t,11,-1,116")], out=tmp_path / "out")
+    stored = replay(tmp_path / "out" / "games" / "000001.json.gz")
+    assert scores(stored) == scores(imported) == [("Zoe, Ltd", -370.5), ("Al", 70.5)]
+
+
 def test_the_command_names_a_cut_on_standard_error_and_in_the_json(tmp_path):
     (tmp_path / "cut.log").write_text(TEXT[: TEXT.index("z,110")])
     done = tacsim("replay", tmp_path / "cut.log", "--json")
