@@ -6,6 +6,7 @@ import numpy as np
 
 from tacsim.deadline import Deadline
 from tacsim.saa import Solution, TwoStageProblem
+from tacsim.saa.algorithm import check_counts
 from tacsim_agents.scheduling import production, stock_values
 from tacsim_agents.scheduling.production import Production
 from tacsim_agents.scheduling.stock_values import Floats, Outcomes, OutOfTime
@@ -13,6 +14,7 @@ from tacsim_markets.scm.scheduling import Instance
 
 Sampler = Callable[[int, np.random.Generator], Outcomes]
 Knapsack = Callable[[Instance, Sequence[Floats], Deadline], Solution]
+_MOST_REFERENCE_SCENARIOS = 1000
 
 
 def independent_outcomes(instance: Instance, count: int, rng: np.random.Generator) -> Outcomes:
@@ -54,6 +56,7 @@ class ReferenceProblem(SchedulingProblem):
     """Solved as the paper does."""
 
     def solve(self, scenarios: Outcomes, deadline: Deadline) -> Solution:
+        check_counts(limit=_MOST_REFERENCE_SCENARIOS, scenarios=len(scenarios))
         from tacsim_agents.scheduling.reference import solve_reference
 
         return solve_reference(
