@@ -48,4 +48,9 @@ def _run_law(subject: Any, cases: st.SearchStrategy[Any], law: Callable[..., Non
     def holds(case: tuple[Any, ...]) -> None:
         law(subject, *case)
 
-    holds()
+    try:
+        holds()
+    except AssertionError as error:
+        if str(error).startswith("Not "):  # a law's complaint, which gives the case far more readably
+            error.__notes__ = []
+        raise

@@ -36,7 +36,7 @@ class _Entrant(BaseModel):
     model_config = ConfigDict(strict=True)
 
     agent: str
-    name: str | None = Field(None, min_length=1, max_length=200)
+    name: str | None = Field(default=None, min_length=1, max_length=200)
     options: dict[str, Any] = {}
 
 
@@ -47,7 +47,7 @@ class _File(BaseModel):
     game: str
     description: str = ""
     deadline: float | None = None
-    games: int | None = Field(None, ge=1, le=MAX_GAMES)
+    games: int | None = Field(default=None, ge=1, le=MAX_GAMES)
     agents: list[str | dict[str, Any]] = []
     rules: dict[str, Any] = {}
     limits: dict[str, Any] = {}

@@ -23,15 +23,16 @@ def check_allocator(
     reference: Allocator = best_allocation,
 ) -> None:
     """Try the laws "feasible", "optimal", "monotone" and "order-free", or those named, on random cases."""
-    clients, holdings = strategies.clients(max_size=max_clients), strategies.holdings()
-    reordered = clients.flatmap(
-        lambda drawn: st.tuples(st.just(drawn), holdings, st.permutations(range(len(drawn))))
-    )
+    # Clients are drawn last: the shrinker can then drop one without disturbing the other draws.
+    drawn = st.tuples(strategies.holdings(), strategies.clients(max_size=max_clients))
+    cases = drawn.map(lambda pair: pair[::-1])
+    with_good = st.tuples(st.sampled_from(GOODS), cases).map(lambda pair: (*pair[1], pair[0]))
+    with_order = cases.flatmap(lambda case: st.permutations(range(len(case[0]))).map(lambda to: (*case, to)))
     known: dict[str, Law] = {
-        "feasible": (st.tuples(clients, holdings), assert_feasible),
-        "optimal": (st.tuples(clients, holdings), partial(assert_optimal, reference=reference)),
-        "monotone": (st.tuples(clients, holdings, st.sampled_from(GOODS)), assert_monotone),
-        "order-free": (reordered, assert_order_free),
+        "feasible": (cases, assert_feasible),
+        "optimal": (cases, partial(assert_optimal, reference=reference)),
+        "monotone": (with_good, assert_monotone),
+        "order-free": (with_order, assert_order_free),
     }
     run_laws(allocator, known, laws, examples)
 

@@ -14,6 +14,8 @@ from tacsim_markets.classic.messages import Bid, Observation, Point
 from tacsim_markets.classic.prices import Prices
 from tacsim_markets.classic.rules import ClassicRules
 
+_PREMIUMS = range(LOWEST_PREMIUM, HIGHEST_PREMIUM + 1)
+
 
 class BiddingProblem(NamedTuple):
     clients: tuple[Client, ...]
@@ -25,11 +27,15 @@ class BiddingProblem(NamedTuple):
 def clients(*, min_size: int = 1, max_size: int = 8) -> st.SearchStrategy[tuple[Client, ...]]:
     """One seat's clients, with preferences in the game's ranges."""
     ticket = st.integers(0, HIGHEST_TICKET_VALUE)
-    premium = st.integers(LOWEST_PREMIUM, HIGHEST_PREMIUM)
-    client = st.tuples(st.sampled_from(STAYS), premium, ticket, ticket, ticket).map(
-        lambda drawn: Client(*drawn[0], *drawn[1:])
-    )
+    # Stay and premium share a draw, since Hypothesis cannot shrink away a list entry of over four draws.
+    travel = st.integers(0, len(STAYS) * len(_PREMIUMS) - 1)
+    client = st.builds(_client, travel, ticket, ticket, ticket)
     return st.lists(client, min_size=min_size, max_size=max_size).map(tuple)
+
+
+def _client(travel: int, alligator: int, amusement: int, museum: int) -> Client:
+    premium, stay = divmod(travel, len(STAYS))
+    return Client(*STAYS[stay], _PREMIUMS[premium], alligator, amusement, museum)
 
 
 def holdings(*, most: int = 8) -> st.SearchStrategy[tuple[int, ...]]:

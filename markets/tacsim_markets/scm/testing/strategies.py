@@ -26,10 +26,12 @@ def orders(draw: st.DrawFn, *, day: int = 0, max_size: int = 8) -> tuple[Custome
     """Open orders, due from 2 to 12 days after `day`, so that tomorrow's production is in time for all."""
     # A few SKUs at a time, so that orders compete for the same PCs.
     skus = st.sampled_from(draw(st.lists(st.sampled_from(list(SKUS)), min_size=1, max_size=4)))
-    terms = st.tuples(skus, st.integers(1, 20), st.integers(2, 12), st.integers(75, 125), st.integers(5, 15))
+    terms = st.tuples(skus, st.integers(1, 20), st.integers(2, 12), st.integers(75, 125))
     drawn = []
-    for number, (sku, quantity, lead, percent, fine) in enumerate(draw(st.lists(terms, max_size=max_size))):
+    for number, (sku, quantity, lead, percent) in enumerate(draw(st.lists(terms, max_size=max_size))):
         price = SKUS[sku].nominal_price * percent // 100
+        # Not a draw of its own, since Hypothesis cannot shrink away a list entry of over four draws.
+        fine = 5 + percent % 11
         drawn.append(CustomerOrder(number, sku, quantity, day + lead, price, price * quantity * fine // 100))
     return tuple(drawn)
 
