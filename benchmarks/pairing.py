@@ -57,7 +57,7 @@ def show(name, baseline, scores):
 def main():
     parser = argparse.ArgumentParser(description=__doc__, formatter_class=argparse.RawTextHelpFormatter)
     parser.add_argument("scenarios", nargs="*", default=["classic", "scm-quick"])
-    parser.add_argument("--games", type=int, default=24)
+    parser.add_argument("--games", type=int, default=20)
     parser.add_argument("--field", action="append", default=[], help="measure `versus --field` instead")
     parser.add_argument("--workers", type=int)
     parser.add_argument("--under", help="keep the games in this folder, so that a longer run extends them")
