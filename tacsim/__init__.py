@@ -15,7 +15,7 @@ if TYPE_CHECKING:
     from tacsim.game import Game, Outcome, Refusal, Rules
     from tacsim.judging import judge
     from tacsim.playing import play
-    from tacsim.replaying import replay
+    from tacsim.replaying import Replay, replay
     from tacsim.report import write_report
     from tacsim.results import GameResult, SeatResult
     from tacsim.scaffolding import new_plugin
@@ -34,7 +34,7 @@ else:
             "game": "Game Outcome Refusal Rules",
             "judging": "judge",
             "playing": "play",
-            "replaying": "replay",
+            "replaying": "Replay replay",
             "report": "write_report",
             "results": "GameResult SeatResult",
             "scaffolding": "new_plugin",
@@ -53,6 +53,7 @@ __all__ = [
     "Modeler",
     "Outcome",
     "Refusal",
+    "Replay",
     "Rules",
     "SeatResult",
     "Turn",

@@ -3,6 +3,8 @@
 from collections.abc import Sequence
 from typing import NamedTuple
 
+__all__ = ["Chart", "Frame", "Mark", "Series", "Table"]
+
 
 class Series(NamedTuple):
     name: str

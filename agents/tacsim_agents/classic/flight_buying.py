@@ -13,7 +13,7 @@ LEARNING = 0.06
 STRETCH = 0.5
 
 
-def waiting_costs(seen: Observation) -> Floats:
+def waiting_costs(seen: Observation, stretch: float = STRETCH) -> Floats:
     """What a unit of each flight is expected to gain in price if it is bought only once more is known.
 
     It is 0 or less for a flight that there is no reason to buy on this turn.
@@ -32,7 +32,7 @@ def waiting_costs(seen: Observation) -> Floats:
     steps = min(int(-((seen.time - closing) // rules.wake_interval)), ahead.shape[1])
     to_closing = ahead[:, steps - 1 :].min(axis=1) - asks
     per_round = to_closing * max(1, rules.round_length / (steps * rules.wake_interval))
-    return np.where(rise > 0, to_closing + STRETCH * (still_open - 1) * per_round, 0.0)
+    return np.where(rise > 0, to_closing + stretch * (still_open - 1) * per_round, 0.0)
 
 
 def flights_to_buy(seen: Observation, planner: TripPlanner, costs: Floats, waiting: Floats) -> list[int]:

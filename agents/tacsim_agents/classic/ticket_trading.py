@@ -47,12 +47,17 @@ class TicketTrader:
         concession = _END_CONCESSION * elapsed**3
         buy = np.minimum(self._gain, going + (self._gain - going) * concession) - margin
         sell = np.maximum(self._loss, going + (self._loss - going) * concession) + margin
+        # A rival can take a standing offer just before its replacement arrives, and so leave us short.
+        buy = np.where(np.array(held) < 0, going + (seen.rules.oversell_penalty - going) * elapsed**3, buy)
         bids = []
         for ticket, count, low, high in zip(
             TICKETS, held, buy.round(2).tolist(), sell.round(2).tolist(), strict=True
         ):
             points = (Point(1, low),) * (low > 0) + (Point(-1, max(high, low + 1)),) * (count > 0)
-            if _differ(points, seen.bids[ticket]):
+            last_chance = (
+                elapsed == 1 and count == 1 and any(point.quantity < 0 for point in seen.bids[ticket])
+            )
+            if _differ(points, seen.bids[ticket]) and not last_chance:
                 bids.append(Bid(ticket, points))
         return bids
 

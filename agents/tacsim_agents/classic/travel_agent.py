@@ -32,6 +32,7 @@ class TravelAgent(Decider):
     planner: TripPlanner
     expected: Prices
     """The model's mean, as of the start of the round."""
+    stretch = 0.5
     _round: float | None = None
     _tickets: TicketTrader | None = None
 
@@ -74,7 +75,7 @@ class TravelAgent(Decider):
 
     def flights(self, turn: Turn, costs: Floats) -> list[int]:
         """How many of each flight to buy now."""
-        waiting = waiting_costs(turn.observation)
+        waiting = waiting_costs(turn.observation, self.stretch)
         if not (waiting > 0).any():
             return [0] * len(FLIGHTS)
         return flights_to_buy(turn.observation, self.planner, costs, waiting)

@@ -32,13 +32,18 @@ class Saa(TravelAgent):
         risk: float = 1.0,
         flat: bool = False,
         rivalry: float = 0.0,
+        later: float = 1.0,
+        stretch: float = 0.5,
+        opening: float = 1.0,
     ) -> None:
-        self._rivalry = rivalry
+        self._rivalry, self._later, self.stretch, self._opening = rivalry, later, stretch, opening
         self._effort = {"evaluations": evaluations, "scenarios": scenarios, "policies": policies}
         self._impact, self._commit, self._risk, self._flat = impact, commit, risk, flat
 
     def room_prices(self, turn: Turn) -> RoomPrices:
-        others = self._commit * (len(turn.observation.open_hotels) - 1)
+        others = (self._commit if turn.observation.time > 60 else self._opening) * (
+            len(turn.observation.open_hotels) - 1
+        )
         problem = ClosingProblem(
             turn.observation,
             self.planner,
@@ -68,5 +73,5 @@ class Saa(TravelAgent):
             turn.rng,
             impact=self._impact,
             risk=self._risk,
-            rival_rooms=2 * self._rivalry,
+            rival_rooms=2 * self._rivalry * self._later,
         )
