@@ -121,7 +121,7 @@ def _parse(text: str) -> _File:
     except (ValueError, RecursionError) as error:
         raise UserError(f"Not valid TOML: {error}.{_toml_hint(text, str(error))}") from None
     version = next((value for key, value in document.items() if key.lower() == "version"), VERSION)
-    if version != VERSION:
+    if isinstance(version, int) and version != VERSION:
         raise UserError(f"This is scenario format version {version!r}; this tacsim reads version {VERSION}.")
     _refuse_misplaced(document)
     return validated(_File, document, "scenario key")

@@ -11,6 +11,8 @@ from tacsim_markets.scm import (
     Bid,
     Observation,
     RequestQuote,
+    SupplierOffer,
+    SupplierOrder,
     feasible_deliveries,
     feasible_production,
     shortfall,
@@ -29,7 +31,7 @@ class MyDecider(Decider):
 
     def decide(self, turn: Turn) -> list[Action]:
         seen: Observation = turn.observation
-        schedule = [*feasible_deliveries(seen), *feasible_production(seen)]
+        schedule: list[Action] = [*feasible_deliveries(seen), *feasible_production(seen)]
         turn.offer(schedule)  # this stands if the rest runs out of time or fails
         return [*schedule, *self.buy(turn), *self.bid(turn)]
 
@@ -38,11 +40,12 @@ class MyDecider(Decider):
         seen: Observation = turn.observation
         offers = {offer.quote: offer for offer in seen.offers if offer.quantity}.values()  # one per request
         actions: list[Action] = [AcceptOffer(offer.id) for offer in offers]
+        on_order: list[SupplierOrder | SupplierOffer] = [*seen.pending_deliveries, *offers]
         days_left = seen.rules.last_day - seen.day - LEAD_DAYS
         pcs = self.pcs_in_hand * min(1, days_left / 15)  # run the stock down at the end
         for part in COMPONENTS.values():
             share = sum(part.id in sku.components for sku in SKUS.values()) / len(SKUS)
-            coming = sum(o.quantity for o in (*seen.pending_deliveries, *offers) if o.component == part.id)
+            coming = sum(o.quantity for o in on_order if o.component == part.id)
             missing = min(int(pcs * share) - seen.stock[part.id] - coming, 300)
             if missing > 0:
                 supplier = int(
