@@ -20,6 +20,7 @@ from tacsim.saa.algorithm import check_counts
 from tacsim.saa.profile import MAX_COUNT
 from tacsim.seeds import derive
 
+VERSION = 1
 # The rest of a deadline goes to the bounds and the objective.
 SOLVING_SHARE = 0.75
 
@@ -74,20 +75,17 @@ def solve(
     scenarios: int | None = None,
     policies: int | None = None,
     all_scenarios: bool = False,
-    deadline: float | None = None,
+    deadline: float | Deadline | None = None,
     profile: str | PathLike[str] | None = None,
     seed: int = 0,
-    already_spent: float = 0.0,
 ) -> Any:
     """Solve a problem file, or its content, and return what `tacsim solve --json` prints.
 
-    `deadline` counts from this call, less the seconds `already_spent`. `profile`, from `run_esp`,
-    supplies whichever of E, S and P are not given.
+    A `deadline` in seconds counts from this call. `profile`, from `run_esp`, supplies whichever of
+    E, S and P are not given.
     """
-    started = perf_counter() - already_spent
-    if deadline is not None and not 0 < deadline < math.inf:
-        raise UserError(f"The deadline must be a positive number of seconds, not {deadline}.")
-    clock = Deadline(math.inf if deadline is None else deadline - already_spent)
+    started = perf_counter()
+    clock = deadline if isinstance(deadline, Deadline) else deadline_in(deadline)
     entry = registry.find("problem", problem)
     kind: Problem = entry.load()
     saved = None if profile is None else load_profile(profile, problem=entry.name)
@@ -110,12 +108,20 @@ def solve(
         sizes = {**Sizes(setting.E, setting.S, setting.P)._asdict(), **sizes}
     request = Request(method, sizes, all_scenarios, clock, np.random.default_rng(derive(seed, "solve")))
     try:
+        _check_version(document)
         answer = kind.answer(document, request)
     except UserError as error:
         raise UserError(f"{source}: {error}" if is_file else str(error)) from None
     if isinstance(answer, dict):
         answer.update(method=method, seconds=perf_counter() - started, cut_short=clock.cut_short)
     return answer
+
+
+def deadline_in(seconds: float | None, *, spent: float = 0.0) -> Deadline:
+    """The user's deadline, of which `spent` seconds have already gone."""
+    if seconds is not None and not 0 < seconds < math.inf:
+        raise UserError(f"The deadline must be a positive number of seconds, not {seconds}.")
+    return Deadline(math.inf if seconds is None else seconds - spent)
 
 
 def solve_by_sampling(
@@ -134,6 +140,15 @@ def solve_by_sampling(
 def finite(number: float) -> float | None:
     """JSON has no infinity."""
     return float(number) if math.isfinite(number) else None
+
+
+def _check_version(document: Any) -> None:
+    for case in document if isinstance(document, list) else [document]:
+        for key, value in case.items() if isinstance(case, dict) else ():
+            if key.lower() == "version" and value != VERSION:
+                raise UserError(
+                    f"This is problem format version {value!r}; this tacsim reads version {VERSION}."
+                )
 
 
 def _shown(estimate: Estimate) -> dict[str, Any]:

@@ -45,8 +45,9 @@ def solve_command(
     # Start-up is all computation, so the processor time so far tells how long ago the user began to wait.
     before, entered = time.process_time(), time.perf_counter()
     from tacsim import registry
-    from tacsim.solving import solve
+    from tacsim.solving import deadline_in, solve
 
+    spent = before + time.perf_counter() - entered
     with common.clean_stdout(as_json):
         answer = solve(
             problem,
@@ -56,12 +57,9 @@ def solve_command(
             scenarios=scenarios,
             policies=policies,
             all_scenarios=all_scenarios,
-            deadline=deadline,
+            deadline=deadline_in(deadline, spent=spent + _LEAVING_SECONDS),
             profile=profile,
             seed=seed,
-            already_spent=0.0
-            if deadline is None
-            else before + time.perf_counter() - entered + _LEAVING_SECONDS,
         )
     if as_json:
         common.print_json(answer)

@@ -29,6 +29,7 @@ FILES = {
         ],
     },
     "scheduling": {
+        "version": 1,
         "capacity": 40,
         "cycles": [4, 5],
         "orders": [
@@ -105,6 +106,7 @@ def test_a_profile_supplies_the_sizes_that_are_not_given():
         ("scheduling", ("orders", 0, "sku"), 0, "orders[0].sku"),
         ("scheduling", ("cycles",), [4], "orders[1].sku"),
         ("scheduling", ("capacity",), -1, "capacity"),
+        ("scheduling", ("version",), 2, "format version 2"),
         ("scheduling", ("orders",), [{}] * 2001, "orders: List should have at most 2000"),
         ("allocation", ("clients", 1, "departure"), 1, "clients[1]: departure"),
         ("allocation", ("holdings", "inflight"), [1, 0, 0], "holdings.inflight"),
