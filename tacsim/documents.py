@@ -61,12 +61,10 @@ def read_json(path: Path) -> Any:
     try:
         return json.loads(text, object_pairs_hook=_without_repeats)
     except json.JSONDecodeError as error:
-        found = (
-            "is empty"
-            if not text.strip()
-            else f"is not valid JSON, at line {error.lineno}, column {error.colno}"
-        )
-        raise UserError(f"{path} {found}: {error.msg}.") from None
+        if not text.strip():
+            raise UserError(f"{path} is empty.") from None
+        place = f"line {error.lineno}, column {error.colno}"
+        raise UserError(f"{path} is not valid JSON, at {place}: {error.msg}.") from None
     except RecursionError:
         raise UserError(f"{path} is nested too deeply.") from None
     except ValueError as error:

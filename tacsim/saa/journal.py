@@ -22,7 +22,8 @@ class Journal:
         if self._folder is None:
             return
         header, search = self._folder / "search.json", {"version": VERSION, **search}
-        if not header.exists():
+        # A search that never finished a step has nothing to lose.
+        if not header.exists() or list(self._folder.iterdir()) == [header]:
             files.write_bytes(header, json.dumps(search).encode())
         stored = read_json(header)
         for key, value in search.items():

@@ -106,9 +106,10 @@ def test_an_interrupted_search_resumes_to_the_same_result(world, tmp_path):
     ("options", "cause"),
     [({"budget": 1e-4}, "No setting fits"), ({"budget": -1}, "budget"), ({"trials": 0}, "trials")],
 )
-def test_an_impossible_search_is_refused(world, options, cause):
+def test_an_impossible_search_is_refused_and_leaves_its_folder_free(world, tmp_path, options, cause):
     with pytest.raises(UserError, match=cause):
-        run_esp(world, grid=GRID, **options)
+        run_esp(world, grid=GRID, out=tmp_path, **options)
+    assert run_esp(world, grid=GRID, out=tmp_path).frontier
 
 
 @pytest.mark.parametrize(("seconds", "scenarios"), [(0.001, 1), (0.1, 1), (1, 8), (np.inf, 64)])
