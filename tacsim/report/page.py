@@ -66,13 +66,18 @@ def _context(results: Results, wanted: Sequence[int] | None) -> dict[str, Any]:
     statistics = {name: agent.statistics.values() for name, agent in summary.agents.items()}
     pairs = {(pair.a, pair.b): pair for pair in results.comparisons}
     mixed = ["These games were not all played under the same rules."] if summary.mixed_rules else []
+    cut_off = [
+        f"The record of game {game['number']} breaks off: its scores are not final."
+        for game in replays
+        if game["cut_off"]
+    ]
     installed = results.game in registry.entries("game")
     return {
         "results": results,
         "configuration": results.configuration,
         "summary": summary,
         "headline": _headline(results),
-        "notes": results.notes + mixed,
+        "notes": results.notes + mixed + cut_off,
         "colours": colours,
         "scale": _scale(results),
         "pairs": pairs,

@@ -56,6 +56,7 @@ def _replay(number: int, path: Path) -> dict[str, Any]:
         "number": number,
         "seed": str(result.seed),
         "end": game.env.now,
+        "cut_off": log.until is not None,
         "unit": kind.time_unit,
         "seats": [
             {"name": name, "score": figures.amount(seat.score)}

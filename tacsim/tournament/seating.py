@@ -4,14 +4,13 @@ from collections.abc import Iterator
 from itertools import count, repeat
 
 import numpy as np
-from numpy.typing import NDArray
 
+from tacsim.arrays import Ints
 from tacsim.seeds import Streams
 
 Seating = tuple[int, ...]
 """The entrant in each seat."""
 
-Indices = NDArray[np.int64]
 
 _SWAPS = 200
 
@@ -36,13 +35,13 @@ def against_field(opponents: int, seats: int) -> Iterator[list[Seating]]:
     return repeat([(0, *field), (1, *field)])
 
 
-def _fairest_ring(met: Indices, seats: int, rng: np.random.RandomState) -> tuple[Indices, Indices]:
+def _fairest_ring(met: Ints, seats: int, rng: np.random.RandomState) -> tuple[Ints, Ints]:
     """The entrant at each place and the place of each seat: drawn at random, then improved by swaps."""
     entrants = len(met)
     ring = np.array([rng.permutation(entrants), rng.permutation(entrants)])
     dealt = rng.permutation(seats) % entrants
 
-    def unevenness(ring: Indices) -> int:
+    def unevenness(ring: Ints) -> int:
         return int(np.square(met + _meetings(ring[0], ring[1][dealt])).sum())
 
     if entrants > 3:  # fewer meet equally often on any ring
@@ -55,11 +54,11 @@ def _fairest_ring(met: Indices, seats: int, rng: np.random.RandomState) -> tuple
     return ring[0], ring[1][dealt]
 
 
-def _meetings(order: Indices, places: Indices) -> Indices:
+def _meetings(order: Ints, places: Ints) -> Ints:
     """For each two entrants, the pairs of seats in which they meet during one full turn of the ring."""
     size = len(order)
     by_distance = np.bincount(np.subtract.outer(places, places).ravel() % size, minlength=size)
     by_distance[0] = 0
     position = np.argsort(order)
-    meetings: Indices = by_distance[np.subtract.outer(position, position) % size]
+    meetings: Ints = by_distance[np.subtract.outer(position, position) % size]
     return meetings

@@ -12,7 +12,8 @@ from itertools import combinations
 from typing import NamedTuple
 
 import numpy as np
-from numpy.typing import NDArray
+
+from tacsim.arrays import Floats
 
 LEVEL = 0.05
 MIN_SEEDS = 3
@@ -70,7 +71,7 @@ class Estimate(NamedTuple):
 class Sample:
     """Scores summed by seed (rows) and agent (columns), with the number of seats in each sum."""
 
-    def __init__(self, totals: NDArray[np.float64], seats: NDArray[np.float64]) -> None:
+    def __init__(self, totals: Floats, seats: Floats) -> None:
         self._means = totals.sum(axis=0) / seats.sum(axis=0)
         self._played = seats > 0
         # How far each seed pulls each agent's mean.
@@ -83,7 +84,7 @@ class Sample:
     def difference(self, a: int, b: int) -> Estimate:
         return self._estimate(self._means[a] - self._means[b], self._pulls[:, a] - self._pulls[:, b], [a, b])
 
-    def _estimate(self, value: float, pulls: NDArray[np.float64], agents: list[int]) -> Estimate:
+    def _estimate(self, value: float, pulls: Floats, agents: list[int]) -> Estimate:
         seeds = int(self._played[:, agents].sum(axis=0).min())
         error = math.sqrt(math.fsum(pulls**2) * seeds / max(1, seeds - 1))
         # Equal scores summed in another order must not pass for a difference.

@@ -101,4 +101,4 @@ function drawThinking() {
 
 drawDistributions();
 drawParts();
-drawThinking();
+if (document.getElementById("thinking-chart")) drawThinking();

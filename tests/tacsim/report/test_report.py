@@ -1,5 +1,6 @@
 import shutil
 from array import array
+from dataclasses import replace
 from pathlib import Path
 
 import numpy as np
@@ -12,6 +13,7 @@ from tacsim import UserError, play
 from tacsim.report import write_report
 from tacsim.report.summary import MAX_CAUSES, Summary, density
 from tacsim.tournament import run_tournament
+from tacsim.tournament.keeping import keep_game
 
 
 def test_the_command_prints_the_path_of_the_page(unbroken):
@@ -56,3 +58,8 @@ def test_the_density_curve_follows_the_true_one():
     curve = density(array("d", np.random.default_rng(0).normal(3000, 400, 50_000)))
     true = stats.norm(3000, 400).pdf
     assert curve["y"] == pytest.approx(true(curve["x"]) / true(3000), abs=0.04)
+
+
+def test_a_game_whose_record_breaks_off_is_flagged(unbroken):
+    keep_game(Path("out"), replace(next(unbroken.logs()), until=5.0))
+    assert "game 1 breaks off" in write_report("out").read_text("utf-8")

@@ -24,6 +24,7 @@ def held(gate, process):
 
 
 @pytest.mark.parametrize("stop", [signal.SIGINT, signal.SIGKILL])
+@pytest.mark.slow
 def test_a_stopped_run_takes_its_workers_along_and_continues(stop, unbroken):
     gate = Gate()
     with started("tacsim", *COMMAND, env=gate.environment, preexec_fn=heed_ctrl_c) as process:
@@ -45,6 +46,7 @@ def heed_ctrl_c():
     signal.signal(signal.SIGINT, signal.SIG_DFL)
 
 
+@pytest.mark.slow
 def test_a_dead_worker_is_replaced_and_a_second_writer_refused(unbroken):
     gate = Gate()
     with started("tacsim", *COMMAND, "--json", env=gate.environment) as process:
@@ -57,6 +59,7 @@ def test_a_dead_worker_is_replaced_and_a_second_writer_refused(unbroken):
     assert json.loads(printed) == as_json(unbroken)
 
 
+@pytest.mark.slow
 def test_a_game_that_always_kills_its_worker_is_named():
     Path("mine.py").write_text(PLUGIN.format(claim="__import__('os')._exit(9)"))
     with pytest.raises(UserError, match=r"Game 1 ended its worker 3 times \(exit status 9\)"):
@@ -83,6 +86,7 @@ def test_more_games_extend_a_run_and_fewer_show_its_start(unbroken):
     assert open_results("out").games == 30
 
 
+@pytest.mark.slow
 def test_without_a_folder_an_unfinished_run_continues_and_a_finished_one_does_not():
     def run(games, **options):
         return run_tournament(LOTTERY, games=games, workers=1, under="runs", **options).folder

@@ -129,6 +129,7 @@ def test_a_script_needs_no_main_guard(how):
     assert done.stdout.split() == ["once", "14"], done.stderr
 
 
+@pytest.mark.slow
 def test_names_stay_text_in_the_terminal():
     Path("names.toml").write_text(
         'game = "lottery"\nagents = [{agent = "dummy", name = "[red]\\u001b[2J<script>"}, '
