@@ -1,6 +1,7 @@
 """An agent's own process. It serves one game after another, until its pipe is closed."""
 
 import faulthandler
+import gc
 import os
 import signal
 import sys
@@ -26,6 +27,7 @@ class _Server:
         os.dup2(2, 1)
         self._sending = threading.Lock()
         self._pid = os.getpid()
+        self._has_started = False
         self._observation: Any = None
         faulthandler.enable(self._output)
         if hasattr(signal, "SIGUSR1"):
@@ -63,7 +65,12 @@ class _Server:
             on_move=lambda seconds: self._send("move", seconds),
             passing=(),
         )
-        return self._runner.start(seed)
+        fault = self._runner.start(seed)
+        if not self._has_started:
+            # Otherwise each full collection walks all the imported libraries, in the middle of some turn.
+            gc.freeze()
+            self._has_started = True
+        return fault
 
     def decide(self, changes: Any, seconds: float) -> Any:
         self._observation = wire.updated(self._observation, changes)

@@ -14,7 +14,7 @@ from pydantic import ConfigDict, PydanticUserError, TypeAdapter, ValidationError
 
 from tacsim.errors import UserError
 from tacsim.files import locate
-from tacsim.validation import describe, respelled
+from tacsim.validation import respelled
 
 _ANY_TYPE = ConfigDict(arbitrary_types_allowed=True)
 
@@ -49,7 +49,8 @@ def arguments(plugin: type, title: str, options: Mapping[str, Any]) -> dict[str,
         try:
             converted[name] = _convert(_adapter(plugin, name), value)
         except ValidationError as error:
-            raise UserError(f"Bad {title} option {name}: {describe(error)}.") from None
+            reason = error.errors()[0]["msg"].removeprefix("Value error, ")
+            raise UserError(f"Bad {title} option {name}: {reason} (got {value!r:.60}).") from None
     return converted
 
 

@@ -25,7 +25,7 @@ class Limits(BaseModel):
     model_config = ConfigDict(frozen=True, extra="forbid")
 
     memory_mb: Annotated[int, Field(ge=1, le=2**24)] = 2048
-    startup_seconds: Annotated[float, Field(gt=0, le=86_400)] = 60.0
+    startup_seconds: Annotated[float, Field(gt=0, le=86_400)] = 120.0
     restarts: Annotated[int, Field(ge=0, le=1000)] = 2
     """An agent that is lost once more than this is benched."""
 

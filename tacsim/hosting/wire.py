@@ -1,7 +1,7 @@
 """Messages between tacsim and an agent's process."""
 
 import pickle
-from itertools import repeat
+from itertools import chain, groupby, repeat
 from typing import IO, Any
 
 MAX_BYTES = 2**28
@@ -25,24 +25,28 @@ def receive(stream: IO[bytes]) -> tuple[Any, ...]:
     return message
 
 
-class Rows:
-    """Pickles a sequence of one kind of NamedTuple as plain tuples, which is several times quicker."""
+class _Rows:
+    """Pickles a sequence of NamedTuples as runs of plain tuples, which is several times quicker."""
 
     def __init__(self, rows: Any) -> None:
         self._rows = rows
 
     def __reduce__(self) -> tuple[Any, ...]:
-        return _rows, (type(self._rows), type(self._rows[0]), list(map(tuple, self._rows)))
+        runs = [(kind, list(map(tuple, run))) for kind, run in groupby(self._rows, type)]
+        return _unpacked, (type(self._rows), runs)
 
 
-def _rows(sequence: Any, kind: type[tuple[Any, ...]], rows: list[tuple[Any, ...]]) -> Any:
-    return sequence(map(tuple.__new__, repeat(kind), rows))
+def _unpacked(sequence: Any, runs: list[tuple[Any, list[tuple[Any, ...]]]]) -> Any:
+    return sequence(chain.from_iterable(map(tuple.__new__, repeat(kind), rows) for kind, rows in runs))
 
 
 def packed(value: Any) -> Any:
     """Something that unpickles as `value`."""
-    if type(value) in (tuple, list) and len(value) > 3 and hasattr(value[0], "_fields"):
-        return Rows(value) if len(set(map(type, value))) == 1 else value
+    is_long = type(value) in (tuple, list) and len(value) > 3
+    if is_long and all(
+        issubclass(kind, tuple) and hasattr(kind, "_fields") for kind in set(map(type, value))
+    ):
+        return _Rows(value)
     return value
 
 
