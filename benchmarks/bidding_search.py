@@ -40,7 +40,7 @@ def main():
     seconds, searched, *rivals = np.array([trial(seed) for seed in range(count)]).T
     print(f"search: {seconds.mean():.2f} s on average, {seconds.max():.2f} s at most (target: under 1 s)")
     print(f"mean reward on fresh scenarios over {count} instances: {searched.mean():.1f}")
-    for name, rewards in zip(("as saa bids", "as the paper bids"), rivals, strict=True):
+    for name, rewards in zip(("as saa bids", "at sampled prices"), rivals, strict=True):
         low, high = stats.ttest_rel(searched, rewards).confidence_interval()
         lead = (searched - rewards).mean()
         print(f"  lead over S = 64 {name}: {lead:+.1f}, from {low:+.1f} to {high:+.1f} (target: 0)")

@@ -122,8 +122,8 @@ class Relaxation:
 
     def _profits(self, shadow: Floats) -> Floats:
         """What one unit gains over all scenarios, by ladder and by where its limit sits."""
-        margins: Floats = self._signs * shadow[self._cells] - self._costs
-        return margins.cumsum(axis=1) + self._inside
+        profits: Floats = (self._signs * shadow[self._cells] - self._costs).cumsum(axis=1) + self._inside
+        return profits
 
     def _soft_auctions(self, shadow: Floats) -> tuple[float, Floats]:
         heat, profits = _AUCTION_WARMTH * self._temperature, self._profits(shadow)

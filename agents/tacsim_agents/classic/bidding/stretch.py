@@ -1,8 +1,8 @@
 """Limits for prices beyond the sample.
 
 A unit that is won in every sampled scenario may be bid at any higher price without changing the sample's
-reward. The paper bids the highest price it saw, and so loses the unit once in S + 1 games, with the trip
-that needs it. Of all the equally optimal limits, the unit's marginal value is the safest.
+reward. A bid at the highest sampled price loses the unit once in S + 1 games, and with it the trip that
+needs it. Of all the equally optimal limits, the unit's marginal value is the safest.
 """
 
 import numpy as np
