@@ -5,12 +5,13 @@ from dataclasses import dataclass
 import numpy as np
 
 from tacsim.agent import Turn
+from tacsim.arrays import Floats, Ints
 from tacsim.compiled import compiled
 from tacsim_agents.scm.forecast import Forecast
 from tacsim_agents.scm.parts import Bidding
 from tacsim_agents.scm.planning.planner import Planner
 from tacsim_agents.scm.pricing import best_bids
-from tacsim_agents.scm.tables import NOMINAL, Deals, Floats, Ints
+from tacsim_agents.scm.tables import NOMINAL, Deals
 from tacsim_agents.scm.workshop import TINY, Workshop, booked_workshop, copy_of, last_slots, promise
 from tacsim_markets.scm import Bid, Observation
 
@@ -27,10 +28,11 @@ def _affordable(shop: Workshop, rfqs: Deals, last_slot: Ints, weight: Floats, ra
     return ranked[kept]
 
 
-def safe_bids(
-    turn: Turn, prices: Floats, costs: Floats, *, caution: float, delay: int, distrust: float = 2.0
-) -> list[Bid]:
-    """Bids at the finite `prices`, best first, while `caution` times the expected orders could be delivered."""
+def safe_bids(turn: Turn, prices: Floats, costs: Floats, *, caution: float, distrust: float) -> list[Bid]:
+    """Bids at the finite `prices`, best first, while `caution` times the expected orders could be delivered.
+
+    Each supplier delivery is taken to be a day late, plus `distrust` times its line's present delay.
+    """
     observation: Observation = turn.observation
     rules, rfqs = observation.rules, turn.model.rfqs
     # An order comes tomorrow, and leaves the day after at the earliest.
@@ -43,7 +45,7 @@ def safe_bids(
     shop = booked_workshop(
         observation,
         turn.model.orders,
-        turn.model.arrivals(margin=delay, distrust=distrust),
+        turn.model.arrivals(margin=1, distrust=distrust),
         rules.lead_time[1] + 2,
     )
     kept = _affordable(shop, rfqs, last_slots(observation, rfqs.due), weight, ranked)
@@ -53,18 +55,12 @@ def safe_bids(
 @dataclass
 class ValueBidding(Bidding):
     planner: Planner
-    caution: float = 1.5
-    delay: int = 1
-    """The days by which suppliers are assumed to be late."""
-    distrust: float = 3.0
-    markup: float = 0.0
-    """Added to every PC's value, as a share of its nominal price: a cheap sale also lowers later prices."""
 
     def bid(self, turn: Turn) -> list[Bid]:
         forecast: Forecast = turn.model
         rfqs, values = forecast.rfqs, self.planner.plan(turn).pc_values
         slot = np.clip(last_slots(turn.observation, rfqs.due), 0, values.shape[1] - 1)
-        costs = values[rfqs.row, slot] + self.markup * NOMINAL[rfqs.row]
+        costs = values[rfqs.row, slot]
         scale = forecast.spread * NOMINAL[rfqs.row]
         prices = best_bids(costs, forecast.rival_bids, scale, rfqs.price.astype(np.float64))
-        return safe_bids(turn, prices, costs, caution=self.caution, delay=self.delay, distrust=self.distrust)
+        return safe_bids(turn, prices, costs, caution=1.5, distrust=3)

@@ -9,6 +9,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from tacsim.agent import Model
+from tacsim.arrays import Floats, Ints
 from tacsim_agents.scm.tables import (
     BASE_PRICES,
     LINE_COMPONENT,
@@ -17,8 +18,6 @@ from tacsim_agents.scm.tables import (
     SEGMENT,
     SKUS_IN_SEGMENT,
     Deals,
-    Floats,
-    Ints,
     component_stock,
     deals,
 )

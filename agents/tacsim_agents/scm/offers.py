@@ -4,14 +4,16 @@ from collections.abc import Iterable
 
 import numpy as np
 
+from tacsim.arrays import Floats
 from tacsim.compiled import compiled
 from tacsim_agents.scm.forecast import Forecast
-from tacsim_agents.scm.tables import BASE_PRICES, COMPONENT_ROW, LINE_COMPONENT, Floats
+from tacsim_agents.scm.tables import BASE_PRICES, COMPONENT_ROW, LINE_COMPONENT
 from tacsim_markets.scm import LINES, Observation, RequestQuote, SupplierOffer
 from tacsim_markets.scm.rules import MAX_PRICE, MAX_QUANTITY
 
 _LINES_OF = [np.flatnonzero(row == LINE_COMPONENT).tolist() for row in COMPONENT_ROW.values()]
 _FIRST_LINES = [lines[0] for lines in _LINES_OF]
+_COST_OF_DELAY = 0.03
 _PROBE_STAGGER = 0.618
 
 
@@ -32,7 +34,7 @@ def cheapest_prices(line_prices: Floats) -> Floats:
 
 
 def usable_offers(observation: Observation) -> list[SupplierOffer]:
-    """One offer for each request: the complete one unless it is much later than asked, else the partial one."""
+    """For each request, the complete offer unless it is much later than asked; then the partial one."""
     chosen = {}
     for offer in observation.offers:
         patience = 2 + (offer.request.due - observation.day) // 4
@@ -55,28 +57,34 @@ class RequestSheet:
 
     def __init__(self, observation: Observation) -> None:
         self._observation = observation
-        self._storage = holding_rate(observation) * BASE_PRICES
+        self.storage = holding_rate(observation) * BASE_PRICES
         self._rise = observation.rules.price_discount * BASE_PRICES / observation.rules.line_capacity
         self._left = [observation.rules.requests_per_line] * len(LINES)
         self._requests: list[RequestQuote] = []
+
+    def is_open(self, line: int) -> bool:
+        return self._left[line] > 0
 
     def has_room(self, part: int) -> bool:
         return any(self._left[line] for line in _LINES_OF[part])
 
     def cheapest(
         self, forecast: Forecast, part: int, quantity: float, earliest: int, needed: int
-    ) -> tuple[int, int, float]:
-        """The open line, days ahead and price that get a lot most cheaply, counting storage until `needed`."""
-        rise, storage = self._rise[part] * quantity, self._storage[part]
-        _, line, ahead = min(
-            (cost, line, ahead)
-            for line in _LINES_OF[part]
-            if self._left[line]
-            for cost, ahead in [
-                _cheapest_day(forecast.component_prices[line], rise, storage, earliest, needed)
-            ]
-        )
-        return line, ahead, forecast.component_prices[line, ahead] + rise / (ahead - 1)
+    ) -> tuple[int, int]:
+        """The open line and days ahead that get a lot most cheaply, counting storage until `needed`."""
+        rise, storage = self._rise[part] * quantity, self.storage[part]
+        options = []
+        for line in _LINES_OF[part]:
+            if self._left[line]:
+                # A line that runs late is asked for an earlier day, and only if it is clearly cheaper.
+                delay = forecast.supplier_delays[line]
+                latest = max(2, needed - round(delay))
+                cost, ahead = _cheapest_day(
+                    forecast.component_prices[line], rise, storage, min(earliest, latest), latest
+                )
+                options.append((cost * (1 + _COST_OF_DELAY * delay), line, ahead))
+        _, line, ahead = min(options)
+        return line, ahead
 
     def ask(self, line: int, quantity: float, ahead: int, reserve: float) -> None:
         self._left[line] -= 1

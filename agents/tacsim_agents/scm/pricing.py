@@ -1,13 +1,13 @@
 """The best bid against a logistic lowest rival bid.
 
-With the rivals' median `edge` scales above the bidder's cost, the best bid is `1 + odds` scales above the cost
-and wins at those odds, where `odds + log(odds) = edge - 1`.
+With the rivals' median `edge` scales above the bidder's cost, the best bid is `1 + odds` scales above the
+cost and wins at those odds, where `odds + log(odds) = edge - 1`.
 """
 
 import numpy as np
 
+from tacsim.arrays import Floats
 from tacsim.compiled import compiled
-from tacsim_agents.scm.tables import Floats
 
 _LOWEST_EDGE, _HIGHEST_EDGE, _STEP = -16.0, 64.0, 0.05
 
@@ -28,7 +28,7 @@ def best_odds(edge: float) -> float:
     if edge <= _LOWEST_EDGE:
         return 0.0
     if edge >= _HIGHEST_EDGE:
-        return float(_ODDS[-1] + edge - _HIGHEST_EDGE)
+        return float(_ODDS[-2] + edge - _HIGHEST_EDGE - np.log(edge / _HIGHEST_EDGE))
     position = (edge - _LOWEST_EDGE) / _STEP
     below = int(position)
     return float(_ODDS[below] + (position - below) * (_ODDS[below + 1] - _ODDS[below]))

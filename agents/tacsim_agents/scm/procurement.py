@@ -1,19 +1,37 @@
-"""Buys the components that the plan will lack, long before it needs them."""
+"""Buys the components that the plan will lack: part long before they are needed, the rest as they near."""
 
 from dataclasses import dataclass
 
 import numpy as np
 
 from tacsim.agent import Turn
+from tacsim.arrays import Floats, Ints
 from tacsim.compiled import compiled
-from tacsim_agents.scm.offers import RequestSheet, holding_rate, last_useful_day, usable_offers
+from tacsim_agents.scm.forecast import Forecast
+from tacsim_agents.scm.offers import (
+    RequestSheet,
+    cheapest_prices,
+    last_useful_day,
+    usable_offers,
+)
 from tacsim_agents.scm.parts import Procurement
-from tacsim_agents.scm.planning.planner import Planner
-from tacsim_agents.scm.tables import BASE_PRICES, RECIPES, Floats, Ints, factory_size
+from tacsim_agents.scm.planning.planner import Plan, Planner
+from tacsim_agents.scm.tables import BASE_PRICES, IS_CPU, LINE_COMPONENT, RECIPES, factory_size
 from tacsim_markets.scm import AcceptOffer, Observation, RequestQuote
+from tacsim_markets.scm.rules import MAX_DAYS
 
-_SMALLEST_ORDER = 10
-_NEAR_DAYS = 15
+# The share of distant needs that is bought now. The rest waits for news of demand, and is bought as it nears.
+_FAR_COVER = np.where(IS_CPU, 0.45, 0.5)[:, None]
+_COVER_DAYS = 12
+_BUFFER_DAYS = 10
+# A lot covers three days' needs, and this share of its lead time more.
+_LOT_GROWTH = 0.15
+_SMALLEST_LOT = 10
+_MOST_DAYS_EARLY = 10
+# Shares of the base price.
+_TOLERANCE, _BARGAIN_MARGIN = 0.01, 0.02
+_BARGAIN_LOT = 30
+_BARGAIN_LEADS = ((3, 4, 5), (7, 8, 9, 10, 11), (14, 21, 28, 17, 24, 35, 42))
 
 
 @compiled
@@ -25,15 +43,13 @@ def gaps(supply: Floats, use: Floats, buffer: Floats) -> Floats:
         for slot in range(use.shape[1]):
             stock += supply[part, slot] - use[part, slot]
             if slot >= 2:
-                missing[part, slot] = max(0.0, buffer[slot] - stock)
+                missing[part, slot] = max(0.0, buffer[part, slot] - stock)
             stock = max(0.0, stock + missing[part, slot])
     return missing
 
 
 @compiled
-def _lots(
-    missing: Floats, bands: Ints, window: float, far_first: bool, smallest: float
-) -> list[tuple[int, int, float]]:
+def _lots(missing: Floats, bands: Ints, smallest: float) -> list[tuple[int, int, float]]:
     """At most one (component, slot, quantity) for each component from each band of slots."""
     lots = []
     for part in range(len(missing)):
@@ -41,10 +57,8 @@ def _lots(
             first = bands[band]
             lacking = first + np.flatnonzero(missing[part, first : bands[band + 1]])
             if len(lacking):
-                length = round(3 + window * first)
-                backwards = far_first and first > _NEAR_DAYS
-                slot = lacking[np.searchsorted(lacking, lacking[-1] - length + 1) if backwards else 0]
-                lot = missing[part, slot : slot + length]
+                slot = lacking[0]
+                lot = missing[part, slot : slot + round(3 + _LOT_GROWTH * first)]
                 if lot.sum() >= smallest:
                     lots.append((part, slot, lot.sum()))
                 lot[:] = 0
@@ -59,17 +73,8 @@ class ForwardBuying(Procurement):
     """
 
     planner: Planner
-    horizon: int = 10_000
-    cover: float = 1.0
-    """The share of distant needs to buy now. Nearer needs are covered more fully."""
-    cover_days: float = 30.0
-    far_first: bool = False
-    """Within each band of due days, fill the latest gaps first: an order only raises prices after its day."""
-    window: float = 0.07
-    """One order covers three days' needs, and this share of its lead time more."""
-    tolerance: float = 0.01
-    haggle: float = 1.0
-    early: int = 10
+    horizon: int = MAX_DAYS
+    bargains: bool = False
 
     def buy(self, turn: Turn) -> list[RequestQuote | AcceptOffer]:
         observation: Observation = turn.observation
@@ -78,20 +83,43 @@ class ForwardBuying(Procurement):
         if horizon < 2:
             return [*accepted]
         plan, sheet = self.planner.plan(turn), RequestSheet(observation)
-        ahead = np.arange(horizon + 1)
-        cover = self.cover + (1 - self.cover) * np.exp(-ahead / self.cover_days)
-        use = (RECIPES.T @ plan.production[:, : horizon + 1]) * cover
-        buffer = plan.buffer[: horizon + 1] * np.minimum(1, ahead / 10)
-        missing = gaps(np.ascontiguousarray(plan.supply), use, buffer)
-        rules, storage = observation.rules, holding_rate(observation) * BASE_PRICES
-        bands = np.round(np.geomspace(4, len(ahead), rules.requests_per_line + 1)).astype(np.int64)
-        bands[0] = 2
-        smallest = max(1.0, _SMALLEST_ORDER * factory_size(observation))
-        for part, slot, quantity in _lots(missing, bands, self.window, self.far_first, smallest):
-            line, due, price = sheet.cheapest(turn.model, part, quantity, max(2, slot - self.early), slot)
-            limit = plan.component_values[part, slot] + self.tolerance * BASE_PRICES[part]
-            limit -= storage[part] * (slot - due)
-            if slot > 6:
-                limit = min(limit, price + self.haggle * BASE_PRICES[part])
-            sheet.ask(line, quantity, due, limit)
+        self._cover_needs(turn.model, plan, sheet, horizon)
+        if self.bargains:
+            _hunt_bargains(turn.model, plan, sheet, horizon)
         return [*accepted, *sheet.with_probes(horizon, most=2)]
+
+    def _cover_needs(self, forecast: Forecast, plan: Plan, sheet: RequestSheet, horizon: int) -> None:
+        observation, ahead = forecast.observation, np.arange(horizon + 1)
+        cover = _FAR_COVER + (1 - _FAR_COVER) * np.exp(-ahead / _COVER_DAYS)
+        use = (RECIPES.T @ plan.production[:, : horizon + 1]) * cover
+        buffer = plan.buffer[:, : horizon + 1] * np.minimum(1, ahead / _BUFFER_DAYS)
+        missing = gaps(np.ascontiguousarray(plan.supply), use, buffer)
+        bands = np.round(np.geomspace(4, len(ahead), observation.rules.requests_per_line + 1)).astype(
+            np.int64
+        )
+        bands[0] = 2
+        smallest = max(1.0, _SMALLEST_LOT * factory_size(observation))
+        for part, slot, quantity in _lots(missing, bands, smallest):
+            line, due = sheet.cheapest(forecast, part, quantity, max(2, slot - _MOST_DAYS_EARLY), slot)
+            worth = plan.component_values[part, slot] - sheet.storage[part] * (slot - due)
+            sheet.ask(line, quantity, due, worth + _TOLERANCE * BASE_PRICES[part])
+
+
+def _hunt_bargains(forecast: Forecast, plan: Plan, sheet: RequestSheet, horizon: int) -> None:
+    """Small requests in spare slots, which their reserves cut to nothing unless a line is going cheap.
+
+    Lumpy order books leave a line idle for a few days now and then. What is bought then displaces a later
+    purchase, so the reserve is the lesser of the later value and the later price, less storage.
+    """
+    observation, prices = forecast.observation, cheapest_prices(forecast.component_prices)
+    for ahead in (leads[observation.day % len(leads)] for leads in _BARGAIN_LEADS):
+        first = max(12, ahead + 3)
+        if ahead > horizon or first + 10 > plan.component_values.shape[1]:
+            return
+        later = slice(first, first + 18)
+        worth = np.minimum(plan.component_values[:, later].mean(axis=1), prices[:, later].mean(axis=1))
+        limits = (worth - sheet.storage * (first + 5 - ahead) - _BARGAIN_MARGIN * BASE_PRICES).tolist()
+        quantity = min(ahead - 1, 4) * _BARGAIN_LOT * factory_size(observation)
+        for line, part in enumerate(LINE_COMPONENT.tolist()):
+            if sheet.is_open(line):
+                sheet.ask(line, quantity, ahead, limits[part])

@@ -5,28 +5,19 @@ from collections.abc import Sequence
 import numpy as np
 
 from tacsim.agent import Turn
-from tacsim.compiled import compiled
+from tacsim.arrays import Floats
 from tacsim_agents.scm.shipping import after_shipping, shipments
-from tacsim_agents.scm.tables import CYCLES, NOMINAL, Floats, Ints, deals
-from tacsim_agents.scm.workshop import TINY, Workshop, build, empty_workshop, last_slots, promise
+from tacsim_agents.scm.tables import CYCLES, NOMINAL, deals
+from tacsim_agents.scm.workshop import book, empty_workshop, last_slots
 from tacsim_markets.scm import Bid, Observation, Produce, Ship, feasible_production
 from tacsim_markets.scm.schedules import deliverable_orders
 
 _STOCK_DAYS = 5
 
 
-@compiled
-def _place(shop: Workshop, row: Ints, quantity: Floats, last_slot: Ints) -> None:
-    for i in range(len(row)):
-        lack = promise(shop, row[i], quantity[i], last_slot[i])
-        for slot in range(last_slot[i] + 1, len(shop.cycles)):
-            if lack > TINY:
-                lack = build(shop, row[i], lack, slot)
-
-
 def greedy_schedule(turn: Turn, bids: Sequence[Bid], daily_sales: Floats) -> list[Produce | Ship]:
     """Open orders by profit, then the expected wins of `bids`, then a few days of `daily_sales` for stock."""
-    shipped = shipments(turn.observation, days_early=turn.observation.rules.days)
+    shipped = shipments(turn.observation)
     left: Observation = after_shipping(turn.observation, shipped)
     slots_left = left.rules.last_day - left.day - 1
     if slots_left < 1:
@@ -43,7 +34,7 @@ def greedy_schedule(turn: Turn, bids: Sequence[Bid], daily_sales: Floats) -> lis
         (orders.row[ranked], orders.quantity[ranked].astype(np.float64), orders.due[ranked]),
         (rfqs.row, rfqs.quantity * chance, rfqs.due),
     ):
-        _place(shop, row, quantity, np.clip(last_slots(left, due), 0, slots - 1))
+        book(shop, row, quantity, np.clip(last_slots(left, due), 0, slots - 1))
 
     # Stock is built a day's sales at a time, in the last slot, so that it is pulled forward last and evenly.
     by_slot = list(shop.built.T.copy())
@@ -51,7 +42,7 @@ def greedy_schedule(turn: Turn, bids: Sequence[Bid], daily_sales: Floats) -> lis
         before = shop.built.sum(axis=1)
         wanted = np.maximum(0, daily_sales - shop.stock)
         shop.stock[:] -= daily_sales - wanted
-        _place(shop, np.arange(len(wanted)), wanted, np.zeros(len(wanted), np.int64))
+        book(shop, np.arange(len(wanted)), wanted, np.zeros(len(wanted), np.int64))
         by_slot.append(shop.built.sum(axis=1) - before)
     units = np.round(by_slot).astype(np.int64)
     slot, row = np.nonzero(units)

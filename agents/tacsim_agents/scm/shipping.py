@@ -13,7 +13,7 @@ def cost_of_a_day_late(observation: Observation, order: CustomerOrder, ship_day:
     return order.quantity * order.price + order.penalty * (rules.penalty_days - max(0, ship_day - order.due))
 
 
-def shipments(observation: Observation, *, days_early: int) -> list[Ship]:
+def shipments(observation: Observation) -> list[Ship]:
     """Ship what cannot wait, dearest first. Then ship early, which saves storage, but never out of turn."""
     tomorrow = observation.day + 1
     orders = deliverable_orders(observation)
@@ -25,7 +25,7 @@ def shipments(observation: Observation, *, days_early: int) -> list[Ship]:
     early = []
     for order in orders[len(urgent) :]:
         stock[order.sku] -= order.quantity
-        if stock[order.sku] >= 0 and order.due <= tomorrow + days_early:
+        if stock[order.sku] >= 0:
             early.append(order)
     return feasible_deliveries(observation, urgent + early)
 

@@ -5,8 +5,8 @@ from itertools import chain
 from typing import NamedTuple
 
 import numpy as np
-from numpy.typing import NDArray
 
+from tacsim.arrays import Ints
 from tacsim_markets.scm import (
     COMPONENTS,
     LINES,
@@ -16,9 +16,7 @@ from tacsim_markets.scm import (
     CustomerRfq,
     Observation,
 )
-
-Floats = NDArray[np.float64]
-Ints = NDArray[np.int64]
+from tacsim_markets.scm.catalogue import CPU_SUPPLIERS
 
 _STANDARD_CYCLES = 2000
 
@@ -26,6 +24,7 @@ COMPONENT_ROW = {component: row for row, component in enumerate(COMPONENTS)}
 LINE_ROW = {line: row for row, line in enumerate(LINES)}
 
 BASE_PRICES = np.array([part.base_price for part in COMPONENTS.values()], np.float64)
+IS_CPU = np.array([part.suppliers[0] in CPU_SUPPLIERS for part in COMPONENTS.values()])
 LINE_COMPONENT = np.array([COMPONENT_ROW[component] for _, component in LINES], np.int64)
 NOMINAL = np.array([sku.nominal_price for sku in SKUS.values()], np.float64)
 CYCLES = np.array([sku.cycles for sku in SKUS.values()], np.int64)

@@ -8,8 +8,9 @@ from typing import NamedTuple
 
 import numpy as np
 
+from tacsim.arrays import Floats, Ints
 from tacsim.compiled import compiled
-from tacsim_agents.scm.tables import CYCLES, PARTS, Deals, Floats, Ints, pc_stock
+from tacsim_agents.scm.tables import CYCLES, PARTS, Deals, pc_stock
 from tacsim_markets.scm import SKUS, Observation
 
 TINY = 1e-6
@@ -45,7 +46,12 @@ def empty_workshop(observation: Observation, supply: Floats, slots: int) -> Work
 def booked_workshop(observation: Observation, orders: Deals, supply: Floats, slots: int) -> Workshop:
     """The same, with room made for `orders`."""
     shop = empty_workshop(observation, supply, slots)
-    _book(shop, orders.row, orders.quantity, np.clip(last_slots(observation, orders.due), 0, slots - 1))
+    book(
+        shop,
+        orders.row,
+        orders.quantity.astype(np.float64),
+        np.clip(last_slots(observation, orders.due), 0, slots - 1),
+    )
     return shop
 
 
@@ -100,9 +106,9 @@ def copy_of(shop: Workshop) -> Workshop:
 
 
 @compiled
-def _book(shop: Workshop, row: Ints, quantity: Ints, last_slot: Ints) -> None:
+def book(shop: Workshop, row: Ints, quantity: Floats, last_slot: Ints) -> None:
     for i in range(len(row)):
-        lack = promise(shop, row[i], float(quantity[i]), last_slot[i])
+        lack = promise(shop, row[i], quantity[i], last_slot[i])
         # An order that will be late still takes its share, as soon as it can.
         for slot in range(last_slot[i] + 1, len(shop.cycles)):
             if lack > TINY:

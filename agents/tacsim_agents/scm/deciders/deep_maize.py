@@ -25,8 +25,8 @@ class DeepMaize(Manufacturer):
     """A reconstruction of Deep Maize: a long-range plan sets marginal values, and it trades against them."""
 
     def __init__(self) -> None:
-        planner = Planner(doubt=0.08, discount=0.1)
-        self.procurement = ForwardBuying(planner, cover=0.6)
+        planner = Planner()
+        self.procurement = ForwardBuying(planner)
         self.bidding = ValueBidding(planner)
         self.scheduling = _PlannedScheduling(planner)
 

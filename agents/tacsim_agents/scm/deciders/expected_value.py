@@ -9,4 +9,6 @@ class ExpectedValue(Saa):
 
     def __init__(self, *, lookahead: Lookahead = 3) -> None:
         super().__init__(lookahead=lookahead)
-        self.scheduling = MeanScheduling(self.bidding.planner, 1, 24, 1, lookahead)
+        self.scheduling = MeanScheduling(
+            self._planner, evaluations=1, scenarios=24, policies=1, lookahead=lookahead
+        )

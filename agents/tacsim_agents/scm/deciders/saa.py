@@ -10,19 +10,27 @@ from tacsim_agents.scm.planning.planner import Planner
 from tacsim_agents.scm.procurement import ForwardBuying
 from tacsim_agents.scm.production.scheduling import SaaScheduling
 from tacsim_agents.scm.rehearsal import rehearsal_turn
+from tacsim_markets.scm.rules import MAX_DAYS
 
 Count = Annotated[int, Field(ge=1, le=1000)]
 Lookahead = Annotated[int, Field(ge=0, le=20)]
 
 
 class Saa(Manufacturer):
-    """Schedules by SAA on SCIP, bids against the value of cycles and components, and buys far ahead."""
+    """Schedules by SAA on SCIP, bids against the value of cycles and components, and hunts for low prices."""
 
     def __init__(
-        self, *, evaluations: Count = 32, scenarios: Count = 12, policies: Count = 1, lookahead: Lookahead = 3
+        self,
+        *,
+        evaluations: Count = 32,
+        scenarios: Count = 12,
+        policies: Count = 1,
+        lookahead: Lookahead = 3,
+        buy_ahead: Annotated[int, Field(ge=2, le=MAX_DAYS)] = MAX_DAYS,
+        bargains: bool = True,
     ) -> None:
-        planner = Planner(doubt=0.08, discount=0.1)
-        self.procurement = ForwardBuying(planner, far_first=True, cover=0.6)
+        self._planner = planner = Planner()
+        self.procurement = ForwardBuying(planner, horizon=buy_ahead, bargains=bargains)
         self.bidding = ValueBidding(planner)
         self.scheduling = SaaScheduling(planner, evaluations, scenarios, policies, lookahead)
 

@@ -3,21 +3,24 @@
 import numpy as np
 
 from tacsim.agent import Modeler
+from tacsim.arrays import Floats
 from tacsim_agents.scm.forecast import Forecast
 from tacsim_agents.scm.modelers.demand_filter import DemandFilter
 from tacsim_agents.scm.modelers.supplier_prices import SupplierPrices
 from tacsim_agents.scm.modelers.win_model import WinModel
 from tacsim_agents.scm.rehearsal import rehearsal
-from tacsim_agents.scm.tables import NOMINAL, SEGMENT, Floats, deals
+from tacsim_agents.scm.tables import NOMINAL, SEGMENT, deals
 from tacsim_markets.scm import SEGMENTS, SKUS, Observation
 
 # Prices are shares of the nominal price.
 _OPENING_PRICE = 1.05
-_USUAL_PRICE = 0.8
+_USUAL_PRICE = 0.77
 _OPENING_DAYS = 15
-_LEVEL_SPEED = 0.01
+_LEVEL_SPEED = 0.015
 _MEMORY_DAYS = 30
-_PRICE_PER_DEMAND = 0.25
+_PRICE_PER_DEMAND = 0.35
+# Rivals react to one's bids, which makes winning less sensitive to price than one day's auctions show.
+_WIDENING = 1.3
 
 
 class Learning(Modeler):
@@ -27,10 +30,6 @@ class Learning(Modeler):
 
     def __init__(self) -> None:
         self._started = False
-        self.usual = 0.8
-        self.memory = 30
-        self.effect = 0.25
-        self.widen = 1.0
         self._level = np.full(len(SKUS), _USUAL_PRICE)
         """The price that each SKU tends to at usual demand."""
 
@@ -42,7 +41,6 @@ class Learning(Modeler):
     def observe(self, observation: Observation) -> None:
         if not self._started:
             self._started = True
-            self._level[:] = self.usual
             self._demand = DemandFilter(observation.rules)
             self._suppliers = SupplierPrices(observation)
             self._wins = WinModel(observation, _OPENING_PRICE)
@@ -58,14 +56,14 @@ class Learning(Modeler):
     def model(self, observation: Observation) -> Forecast:
         rivals, effect = self._wins.rival_bids(), self._demand_effect()
         # What demand does not explain fades, and fast in the opening, while rivals' factories start up.
-        memory_days = min(self.memory, _OPENING_DAYS + observation.day / 2)
+        memory_days = min(_MEMORY_DAYS, _OPENING_DAYS / 2 + observation.day)
         memory = np.exp(-np.arange(effect.shape[1]) / memory_days)
         unexplained = rivals.medians - effect[:, 0] - self._level
         prices = self._level[:, None] + effect + unexplained[:, None] * memory
         return Forecast(
             observation,
             rival_prices=prices * NOMINAL[:, None],
-            spread=self.widen * rivals.spread,
+            spread=_WIDENING * rivals.spread,
             lead_premium=rivals.lead_premium,
             reserve_effect=rivals.reserve_effect,
             demand=self._expected_rfqs,
@@ -74,7 +72,7 @@ class Learning(Modeler):
         )
 
     def _demand_effect(self) -> Floats:
-        """What expected demand adds to the price, by SKU and days ahead: half its segment's, half the whole."""
+        """What expected demand adds to prices, by SKU and days ahead. All segments matter, its own most."""
         excess = (self._expected_rfqs + 1) / (self._demand.usual()[:, None] + 1) - 1
-        effect: Floats = self.effect * (excess[SEGMENT] + excess.mean(axis=0)) / 2
+        effect: Floats = _PRICE_PER_DEMAND * (excess[SEGMENT] + excess.mean(axis=0)) / 2
         return effect

@@ -2,8 +2,9 @@
 
 import numpy as np
 
+from tacsim.arrays import Floats
 from tacsim.compiled import compiled
-from tacsim_agents.scm.tables import BASE_PRICES, LINE_COMPONENT, LINE_ROW, Floats
+from tacsim_agents.scm.tables import BASE_PRICES, LINE_COMPONENT, LINE_ROW
 from tacsim_markets.scm import LINES, Observation
 
 _OPENING_LOAD = 0.2

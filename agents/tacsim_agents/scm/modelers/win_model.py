@@ -9,7 +9,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from tacsim_agents.scm.tables import NOMINAL, Deals, Floats, Ints
+from tacsim.arrays import Floats, Ints
+from tacsim_agents.scm.tables import NOMINAL, Deals
 from tacsim_markets.scm import SKUS, Observation
 
 _LEAD_CLASSES = 10

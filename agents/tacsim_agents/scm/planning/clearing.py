@@ -9,9 +9,9 @@ from typing import NamedTuple
 
 import numpy as np
 
+from tacsim.arrays import Floats, Ints
 from tacsim.compiled import compiled
 from tacsim_agents.scm.planning.sales import Market, units_sold
-from tacsim_agents.scm.tables import Floats, Ints
 
 _MOST_STEPS = 40
 _LINE_SEARCH_STEPS = 8

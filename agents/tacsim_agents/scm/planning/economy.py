@@ -3,8 +3,9 @@
 import numpy as np
 from numpy.typing import ArrayLike
 
+from tacsim.arrays import Floats, Ints
 from tacsim_agents.scm.planning.clearing import Activities
-from tacsim_agents.scm.tables import BASE_PRICES, CYCLES, NOMINAL, PARTS, Floats, Ints
+from tacsim_agents.scm.tables import BASE_PRICES, CYCLES, NOMINAL, PARTS
 
 PCS = slice(0, len(NOMINAL))
 COMPONENTS = slice(PCS.stop, PCS.stop + len(BASE_PRICES))
@@ -44,7 +45,7 @@ class Economy:
         self.activities = Activities(*(np.concatenate(column) for column in zip(*self._blocks, strict=True)))
 
     def set_supply(self, prices: Floats, gains: Floats) -> None:
-        """What components cost, and how many more can be had for each dollar more, by component and period."""
+        """By component and period: the price, and how many more can be had for each dollar more."""
         self.activities.cost[self.buying] = prices.T.ravel()
         self.activities.gain[self.buying] = gains.T.ravel()
 

@@ -4,10 +4,11 @@ from typing import NamedTuple
 
 import numpy as np
 
+from tacsim.arrays import Floats, Ints
 from tacsim.compiled import compiled
 from tacsim_agents.scm.forecast import Forecast
 from tacsim_agents.scm.pricing import best_odds
-from tacsim_agents.scm.tables import NOMINAL, SEGMENT, SKUS_IN_SEGMENT, Floats, Ints
+from tacsim_agents.scm.tables import NOMINAL, SEGMENT, SKUS_IN_SEGMENT
 from tacsim_agents.scm.workshop import last_slots
 
 

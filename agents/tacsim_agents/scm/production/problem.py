@@ -5,6 +5,7 @@ from typing import Any
 
 import numpy as np
 
+from tacsim.arrays import Floats
 from tacsim.deadline import Deadline
 from tacsim.saa import Solution, TwoStageProblem
 from tacsim_agents.scm.forecast import Forecast
@@ -13,13 +14,14 @@ from tacsim_agents.scm.pricing import best_bids
 from tacsim_agents.scm.production.program import Limits, Policy, best_policy, most_units, reward
 from tacsim_agents.scm.production.recourse import Recourse, unit_values
 from tacsim_agents.scm.shipping import cost_of_a_day_late
-from tacsim_agents.scm.tables import CYCLES, NOMINAL, RECIPES, Floats, component_stock, pc_stock
+from tacsim_agents.scm.tables import CYCLES, NOMINAL, RECIPES, component_stock, factory_size, pc_stock
 from tacsim_agents.scm.workshop import last_slots
 from tacsim_markets.scm import SKUS, Bid, Observation, Produce
 from tacsim_markets.scm.schedules import deliverable_orders
 
 _NEAR_SLOTS = 16
-_WAITING_COST = 0.001
+# Shares of the nominal price: a day's wait, and the most for using components now that are cheaper later.
+_WAITING_COST, _MOST_SCARCITY = 0.001, 0.03
 # Cycles that the plan calls free are still worth a little, since the plan knows no bad luck.
 _LEAST_CYCLE_VALUE = 3.0
 
@@ -129,12 +131,18 @@ class ProductionProblem(TwoStageProblem):
 
     def _later_days(self) -> Recourse:
         plan, cycles = self._plan, self._observation.rules.factory_cycles
-        selling = plan.sales[:, : 2 * _NEAR_SLOTS].mean(axis=1) + cycles / 2000
-        cycle_value = max(_LEAST_CYCLE_VALUE, plan.cycle_values[:_NEAR_SLOTS].mean())
+        selling = plan.sales[:, : 2 * _NEAR_SLOTS].mean(axis=1) + factory_size(self._observation)
+        cycle_values = np.maximum(_LEAST_CYCLE_VALUE, plan.cycle_values[: 3 * _NEAR_SLOTS])
+        # Cycles before a busy spell are as dear as those in it, since stock can be built for it.
+        cycle_values = np.maximum.accumulate(cycle_values[::-1])[::-1]
+        parts = RECIPES @ plan.component_values[:, : len(cycle_values)]
+        scarcity = np.minimum(
+            parts[:, :1] - np.minimum.accumulate(parts, axis=1), _MOST_SCARCITY * NOMINAL[:, None]
+        )
         return Recourse(
             nominal=NOMINAL,
             daily_share=selling * cycles / (selling @ CYCLES),
-            cycles_saved=cycle_value * CYCLES,
+            saving=np.outer(CYCLES, cycle_values) - scarcity,
             waiting_cost=_WAITING_COST * NOMINAL,
             later_sales=selling,
             unsold_cost=RECIPES @ plan.component_values[:, 0],

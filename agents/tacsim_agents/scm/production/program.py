@@ -4,14 +4,16 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
+from tacsim.arrays import Floats, Ints
 from tacsim.deadline import Deadline
 from tacsim.saa import solve_scip
-from tacsim_agents.scm.tables import CYCLES, PARTS, RECIPES, Floats, Ints
+from tacsim_agents.scm.tables import CYCLES, PARTS, RECIPES
 
 # Each curve is cut into straight pieces at these numbers of PCs, scaled to the factory.
 _BREAKS = np.array([0, 0.02, 0.04, 0.07, 0.11, 0.17, 0.26, 0.45, 1])
 _MOST_NODES = 20
 _GAP = 0.003
+_LEAST_SECONDS = 0.02
 
 
 class Limits(NamedTuple):
@@ -88,10 +90,8 @@ def _greedy(limits: Limits, pieces: _Pieces) -> tuple[list[int], list[int]]:
     return rush, amounts
 
 
-def _optimise(
-    model: Any, limits: Limits, pieces: _Pieces, start: list[int], deadline: Deadline
-) -> tuple[list[int], float | None]:
-    """The rush orders' and the pieces' amounts, and SCIP's bound."""
+def _optimise(model: Any, limits: Limits, pieces: _Pieces, start: list[int], deadline: Deadline) -> list[int]:
+    """The rush orders' and then the pieces' amounts."""
     from pyscipopt import quicksum
 
     model.freeProb()
@@ -118,11 +118,10 @@ def _optimise(
     for amount, value in zip(amounts, start, strict=True):
         model.setSolVal(solution, amount, value)
     model.addSol(solution)
-    incumbent = solve_scip(model, deadline)
-    if incumbent is None:
-        return start, None
+    if solve_scip(model, deadline) is None:
+        return start
     best = model.getBestSol()
-    return [round(model.getSolVal(best, amount)) for amount in amounts], incumbent.bound
+    return [round(model.getSolVal(best, amount)) for amount in amounts]
 
 
 def best_policy(model: Any, limits: Limits, values: Floats, deadline: Deadline) -> Policy:
@@ -130,7 +129,9 @@ def best_policy(model: Any, limits: Limits, values: Floats, deadline: Deadline) 
     pieces = _pieces(limits, values)
     rush, amounts = _greedy(limits, pieces)
     chosen = rush + amounts
-    if chosen and model is not None:
-        chosen, _ = _optimise(model, limits, pieces, chosen, deadline)
+    if deadline.remaining() < _LEAST_SECONDS:
+        deadline.note_cut()
+    elif chosen:
+        chosen = _optimise(model, limits, pieces, chosen, deadline)
     extra = np.bincount(pieces.row, chosen[len(rush) :], minlength=len(values)).astype(np.int64)
     return Policy(np.array(chosen[: len(rush)], np.int64), extra)

@@ -1,16 +1,16 @@
 """The second stage, SKU by SKU: what each PC built today saves once a scenario's orders are known.
 
 Later days can build too. Each SKU has a share of their cycles; needing more than that share by some day
-displaces other work, at a premium that rises with the excess, and needing more than the whole factory makes
-orders late. A PC built today also frees its cycles later, but ties its components to one SKU until it is sold.
+displaces other work, at a premium that rises with the excess and ends near a late
+penalty. A PC built today also frees later cycles, but ties its components to one SKU until it is sold.
 """
 
 from typing import NamedTuple
 
 import numpy as np
 
+from tacsim.arrays import Floats
 from tacsim.compiled import compiled
-from tacsim_agents.scm.tables import Floats
 
 # Multiples of a SKU's share of the later cycles, and the premium for passing each, as a share of nominal.
 _CROWDING = np.array([0.5, 1.0, 2.0, 4.0, 16.0])
@@ -23,8 +23,8 @@ class Recourse(NamedTuple):
     nominal: Floats
     daily_share: Floats
     """PCs a day that later production can spare."""
-    cycles_saved: Floats
-    """The later value of one PC's cycles."""
+    saving: Floats
+    """By slot as well: what building then instead would cost beyond today's components. It never rises."""
     waiting_cost: Floats
     """For each day between building a PC and needing it."""
     later_sales: Floats
@@ -44,6 +44,7 @@ def unit_values(recourse: Recourse, needs: Floats, most: int) -> Floats:
     scenarios, skus, slots = needs.shape
     values = np.zeros((skus, most))
     for row in range(skus):
+        saving = recourse.saving[row]
         for need in needs[:, row]:
             for tier in range(len(_CROWDING)):
                 excess = 0.0
@@ -60,6 +61,8 @@ def unit_values(recourse: Recourse, needs: Floats, most: int) -> Floats:
                     selling_days = (unit + 0.5 - need[-1]) / recourse.later_sales[row]
                     wait += selling_days
                     if recourse.lookahead + selling_days >= recourse.slots_left:
-                        values[row, unit] -= recourse.unsold_cost[row] + recourse.cycles_saved[row]
-                values[row, unit] += recourse.cycles_saved[row] - recourse.waiting_cost[row] * wait
+                        values[row, unit] -= recourse.unsold_cost[row] + abs(saving[0])
+                values[row, unit] += (
+                    saving[min(int(wait), len(saving) - 1)] - recourse.waiting_cost[row] * wait
+                )
     return values / scenarios

@@ -23,7 +23,6 @@ class SaaScheduling(Scheduling):
     scenarios: int
     policies: int
     lookahead: int
-    days_early: int = 100
 
     @cached_property
     def _solver(self) -> Any:
@@ -31,7 +30,7 @@ class SaaScheduling(Scheduling):
         return lean_model()
 
     def schedule(self, turn: Turn, bids: Sequence[Bid]) -> list[Produce | Ship]:
-        shipped = shipments(turn.observation, days_early=self.days_early)
+        shipped = shipments(turn.observation)
         if turn.observation.day + 2 > turn.observation.rules.last_day:
             return [*shipped]
         left = after_shipping(turn.observation, shipped)

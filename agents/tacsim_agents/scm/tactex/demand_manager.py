@@ -6,13 +6,14 @@ from dataclasses import dataclass
 import numpy as np
 
 from tacsim.agent import Turn
+from tacsim.arrays import Floats, Ints
 from tacsim.compiled import compiled
 from tacsim_agents.scm.bidding import safe_bids
 from tacsim_agents.scm.forecast import Forecast
 from tacsim_agents.scm.parts import Bidding, Scheduling
 from tacsim_agents.scm.pricing import best_bid
 from tacsim_agents.scm.scheduling import greedy_schedule
-from tacsim_agents.scm.tables import CYCLES, NOMINAL, RECIPES, Floats, Ints
+from tacsim_agents.scm.tables import CYCLES, NOMINAL, RECIPES
 from tacsim_agents.scm.tactex.outlook import Projector
 from tacsim_agents.scm.workshop import TINY, Workshop, booked_workshop, last_slots, promise
 from tacsim_markets.scm import Bid, Observation, Produce, Ship
@@ -51,7 +52,6 @@ def _lower_prices(shop: Workshop, row: Ints, last_slot: Ints, table: Floats, eff
 @dataclass
 class GreedyBidding(Bidding):
     projector: Projector
-    caution: float = 1.3
 
     def bid(self, turn: Turn) -> list[Bid]:
         observation: Observation = turn.observation
@@ -80,7 +80,7 @@ class GreedyBidding(Bidding):
         effort = CYCLES[row] / CYCLES.mean() if observation.utilisation > _BUSY else np.ones(len(row))
         shop = booked_workshop(observation, forecast.orders, forecast.arrivals(), slots)
         prices = _lower_prices(shop, row, np.maximum(-1, last_slot[kept]), table, effort)
-        return safe_bids(turn, prices[:today], costs[:today], caution=self.caution, delay=1)
+        return safe_bids(turn, prices[:today], costs[:today], caution=1.3, distrust=2)
 
 
 @dataclass

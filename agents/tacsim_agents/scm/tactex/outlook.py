@@ -5,15 +5,19 @@ from typing import NamedTuple
 import numpy as np
 
 from tacsim.agent import Turn
+from tacsim.arrays import Floats
 from tacsim.compiled import compiled
+from tacsim_agents.scm.forecast import Forecast
 from tacsim_agents.scm.offers import cheapest_prices, holding_rate, usable_offers
 from tacsim_agents.scm.planning.sales import Market, market_by_period, units_sold
-from tacsim_agents.scm.tables import BASE_PRICES, CYCLES, RECIPES, Floats, component_stock, pc_stock
+from tacsim_agents.scm.tables import BASE_PRICES, CYCLES, RECIPES, component_stock, pc_stock
 from tacsim_markets.scm import Observation
 
 SHORTEST_LEAD, LONGEST_LEAD = 5, 40
-# Prices weeks ahead are less sure than tomorrow's, so the projected mix of SKUs is broader.
-_PROJECTION_SPREAD = 0.03
+# Rivals answer a larger share with lower prices, so projected demand curves are lowered and widened.
+_DISCOUNT, _DOUBT = 0.15, 0.08
+_SMOOTHING = 0.2
+_PILE_DAYS, _PILE_DISCOUNT = 8, 0.015
 
 
 class Outlook(NamedTuple):
@@ -22,6 +26,7 @@ class Outlook(NamedTuple):
     replacement_costs: Floats
     """By component."""
     usual_prices: Floats
+    """What a patient buyer would pay for each component."""
     supply: Floats
     """Components by days from now: stock, orders and today's offers."""
 
@@ -45,10 +50,6 @@ class Projector:
     """Makes one outlook a day, for all the parts that ask."""
 
     def __init__(self) -> None:
-        self.glut_discount = 0.01
-        self.margin = 0.1
-        self.doubt = 0.08
-        self.smoothing = 0.2
         self._latest: tuple[Observation, Outlook] | None = None
 
     def outlook(self, turn: Turn) -> Outlook:
@@ -68,22 +69,24 @@ class Projector:
         period_of = np.searchsorted([first, LONGEST_LEAD], np.arange(slots), side="right")
         days = int((period_of == 1).sum())
         market = market_by_period(turn.model, period_of)
-        market = market._replace(spread=market.spread + self.doubt, median=market.median - self.margin)
+        market = market._replace(spread=market.spread + _DOUBT, median=market.median - _DISCOUNT)
         cycles = float(days * observation.rules.factory_cycles)
         production = _sales_within(market, RECIPES @ costs, cycles) / days
         if self._latest:
-            production += (1 - self.smoothing) * (self._latest[1].production - production)
-
-        # What will be left over at the end need not be replaced.
-        orders = turn.model.orders
-        unsold = pc_stock(observation) - np.bincount(orders.row, orders.quantity, minlength=len(CYCLES))
+            production += (1 - _SMOOTHING) * (self._latest[1].production - production)
         most = _sales_within(market, RECIPES @ costs / 2, cycles) / days
-        left_to_use = RECIPES.T @ (most * slots - np.maximum(0, unsold))
-        glut = supply.sum(axis=1) / np.maximum(1, left_to_use)
-        # Nor is a pile replaced soon: each day's use in stock beyond a week's lowers the cost.
-        full_rate = RECIPES.mean(axis=0) * observation.rules.factory_cycles / CYCLES.mean()
-        pile = np.maximum(
-            0, (component_stock(observation) + RECIPES.T @ np.maximum(0, unsold)) / full_rate - 8
-        )
-        worth = np.clip(np.minimum(4.4 - 4 * glut, 1 - self.glut_discount * pile), 0, 1)
-        return Outlook(production, costs * worth, costs, supply)
+        return Outlook(production, costs * _worth_replacing(turn.model, supply, most * slots), costs, supply)
+
+
+def _worth_replacing(forecast: Forecast, supply: Floats, most_sales: Floats) -> Floats:
+    """By component, from 1 down to 0 as it piles up in stock, or as more is coming than could be sold."""
+    observation, orders = forecast.observation, forecast.orders
+    promised = np.bincount(orders.row, orders.quantity, minlength=len(CYCLES))
+    unsold = np.maximum(0, pc_stock(observation) - promised)
+    glut = supply.sum(axis=1) / np.maximum(1, RECIPES.T @ (most_sales - unsold))
+    daily_use = RECIPES.mean(axis=0) * observation.rules.factory_cycles / CYCLES.mean()
+    days_in_stock = (component_stock(observation) + RECIPES.T @ unsold) / daily_use
+    worth: Floats = np.minimum(
+        np.interp(glut, (0.85, 1.1), (1, 0)), 1 - _PILE_DISCOUNT * (days_in_stock - _PILE_DAYS)
+    )
+    return np.maximum(0, worth)

@@ -1,11 +1,9 @@
 """A line's daily plan: which days' capacity its open orders take up. Arrays are indexed by day."""
 
 import numpy as np
-from numpy.typing import NDArray
 
+from tacsim.arrays import Ints
 from tacsim.compiled import compiled
-
-Ints = NDArray[np.int64]
 
 
 @compiled

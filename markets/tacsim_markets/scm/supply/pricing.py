@@ -4,12 +4,9 @@ Requests come sorted by reputation, due day and reserve. A request's finish day 
 """
 
 import numpy as np
-from numpy.typing import NDArray
 
+from tacsim.arrays import Floats, Ints
 from tacsim.compiled import compiled
-from tacsim_markets.scm.supply.planning import Ints
-
-Floats = NDArray[np.float64]
 
 _MOST_PASSES = 1000
 

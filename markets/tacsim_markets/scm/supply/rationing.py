@@ -5,9 +5,9 @@
 
 import numpy as np
 
+from tacsim.arrays import Floats, Ints
 from tacsim.compiled import compiled
-from tacsim_markets.scm.supply.planning import Ints
-from tacsim_markets.scm.supply.pricing import Floats, level_end
+from tacsim_markets.scm.supply.pricing import level_end
 
 NO_DATE = -1
 

@@ -1,0 +1,129 @@
+import numpy as np
+import pytest
+
+import tacsim
+from scm_table import days, start_game
+from tacsim import Deadline, Turn
+from tacsim_agents.scm import Bidding
+from tacsim_agents.scm.deciders.deep_maize import DeepMaize
+from tacsim_agents.scm.deciders.dummy import Dummy
+from tacsim_agents.scm.deciders.expected_value import ExpectedValue
+from tacsim_agents.scm.deciders.greedy import Greedy
+from tacsim_agents.scm.deciders.saa import Saa
+from tacsim_agents.scm.modelers.learning import Learning
+from tacsim_agents.scm.modelers.yesterday import Yesterday
+from tacsim_markets.scm import SKUS, Bid
+from tacsim_markets.scm.game import ScmGame
+
+PLANNERS = [Saa, ExpectedValue, Greedy, DeepMaize]
+ODD_RULES = {
+    "two days": {"days": 2},
+    "fixed ranges": {"days": 14, "lead_time": (5, 5), "reserve_percent": (100, 100), "trend_floor": 1},
+    "all due at once": {"days": 10, "lead_time": (1, 1)},
+    "distant due days": {"days": 10, "lead_time": (90, 100), "penalty_days": 100},
+    "nothing is worth anything": {"days": 10, "reserve_percent": (0, 0), "storage_rate": (0, 0)},
+    "no cycles to speak of": {"days": 10, "factory_cycles": 1},
+    "a vast factory": {
+        "days": 7,
+        "factory_cycles": 10**6,
+        "line_capacity": 10**6,
+        "rfq_quantity": (900, 1000),
+    },
+    "many requests": {"days": 10, "requests_per_line": 50, "price_discount": 0.99},
+}
+
+
+def play(deciders, *, modeler=Learning, seconds=np.inf, restart_on=None, each_day=None, **rules):
+    """The finished game. The first seats are the deciders', and dummies have the rest."""
+    game, rng = start_game(5, **rules), np.random.default_rng(0)
+    kinds = (deciders + [Dummy] * game.rules.seats)[: game.rules.seats]
+    for day, observations in enumerate(days(game)):
+        if day in (0, restart_on):
+            agents = [(modeler(), kind()) for kind in kinds]
+        for seat, (seen, (beliefs, decider)) in enumerate(zip(observations, agents, strict=True)):
+            beliefs.observe(seen)
+            turn = Turn(seen, model=lambda b=beliefs, s=seen: b.model(s), rng=rng, deadline=Deadline(seconds))
+            game.act(seat, decider.decide(turn))
+        if each_day:
+            each_day(game)
+    assert not any(game.refusal_counts)
+    return game
+
+
+@pytest.mark.slow
+def test_every_planner_works_with_every_modeler_and_does_best_with_learning():
+    learning, yesterday = (play(PLANNERS, modeler=kind, days=45).outcomes() for kind in (Learning, Yesterday))
+    for outcome in learning[:4] + yesterday[:4]:
+        assert outcome.statistics["utilisation"] > 0.2
+        assert outcome.statistics["share of orders late"] < 0.05
+    assert min(outcome.score for outcome in learning[:4]) > max(dummy.score for dummy in learning[4:])
+    assert sum(outcome.score for outcome in learning[:4]) > sum(outcome.score for outcome in yesterday[:4])
+
+
+@pytest.mark.parametrize("case", [*ScmGame.edge_cases, *ODD_RULES])
+def test_odd_rules_bring_no_fault_and_no_refusal(case):
+    rules = {**ScmGame.edge_cases, **ODD_RULES}[case]
+    game = play([Saa, Greedy, DeepMaize], **{**rules, "seats": 4})
+    assert all(np.isfinite(outcome.score) for outcome in game.outcomes())
+
+
+@pytest.mark.parametrize("kind", [Saa, Greedy, DeepMaize, Dummy])
+def test_a_restart_loses_little(kind):
+    whole, restarted = (play([kind], days=30, seats=2, restart_on=day).outcomes()[0] for day in (None, 15))
+    assert restarted.parts["revenue"] == pytest.approx(whole.parts["revenue"], rel=0.15)
+    assert restarted.statistics["share of orders late"] < whole.statistics["share of orders late"] + 0.03
+
+
+def test_saa_still_trades_well_when_scip_gets_no_time():
+    saa, dummy = play([Saa], days=25, seats=2, seconds=0).outcomes()
+    assert saa.score > max(0, dummy.score)
+
+
+@pytest.mark.slow
+def test_saa_keeps_its_reputation_and_runs_its_stock_down():
+    lowest = []
+
+    def watch(game):
+        lowest.append(min(reputation.value for reputation in game.suppliers.clients[0].reputations))
+
+    game = play([Saa], days=60, seats=3, each_day=watch)
+    assert min(lowest) == 1
+    assert game.manufacturers[0].factory.book_value() < 0.05 * game.outcomes()[0].parts["revenue"]
+
+
+def test_the_dummy_bids_as_the_original_does():
+    game, shares = start_game(seats=1, days=30), []
+    for (seen,) in days(game):
+        bids = dict(
+            Dummy().bidding.bid(Turn(seen, model=None, rng=np.random.default_rng(0), deadline=Deadline()))
+        )
+        for rfq in seen.rfqs:
+            floor = int(0.9 * SKUS[rfq.sku].nominal_price)
+            assert (rfq.id in bids) == (seen.day + 6 <= rfq.due <= 28 and rfq.reserve > floor)
+            if rfq.id in bids and rfq.reserve > floor + 200:
+                shares.append((bids[rfq.id] - floor) / (rfq.reserve - floor))
+    assert np.quantile(shares, [0, 0.5, 1]) == pytest.approx([0.7, 0.85, 1], abs=0.03)
+
+
+def test_one_part_can_be_replaced():
+    class OneADay(Bidding):
+        def bid(self, turn):
+            return [Bid(rfq.id, 1000) for rfq in turn.observation.rfqs[:1] if 8 <= turn.observation.day < 15]
+
+    class Mine(Saa):
+        def __init__(self):
+            super().__init__()
+            self.bidding = OneADay()
+
+    outcome = play([Mine], days=20, seats=1).outcomes()[0]
+    assert (outcome.statistics["orders"], outcome.statistics["share of orders late"]) == (7, 0)
+
+
+def test_a_seed_repeats_with_several_policies(tmp_path):
+    path = tmp_path / "short.toml"
+    path.write_text('game = "scm"\n[rules]\ndays = 14\nseats = 2\n')
+    agents = ["saa(policies=2, evaluations=4, scenarios=3)", "yesterday+greedy"]
+    first, second = (tacsim.play(path, agents, seed=2, deadline=600).seats for _ in range(2))
+    assert [seat.score for seat in first] == [seat.score for seat in second]
+    assert [(seat.faults, seat.refused) for seat in first] == [(0, 0)] * 2
+    assert first[0].parts["revenue"] > 0
