@@ -3,6 +3,7 @@
 Command modules import the library inside their functions, so that `--help` stays quick.
 """
 
+import io
 import os
 import sys
 
@@ -15,6 +16,8 @@ _THREAD_COUNTS = ("OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS", 
 def main() -> None:
     for name in _THREAD_COUNTS:
         os.environ.setdefault(name, "1")
+    if isinstance(sys.stdout, io.TextIOWrapper):  # an accent in a name must not stop an ASCII terminal
+        sys.stdout.reconfigure(errors="backslashreplace")
     from tacsim.cli.app import app
     from tacsim.cli.common import printable
 

@@ -1,38 +1,29 @@
 """The table of commands."""
 
-from importlib import import_module
-from importlib.util import find_spec
 from typing import Annotated
 
 import typer
 
 from tacsim import __version__
+from tacsim.cli import check, esp, judge, listing, new, play, replay, report, serve, solve, tournament
 
 app = typer.Typer(
     add_completion=False, no_args_is_help=True, pretty_exceptions_enable=False, rich_markup_mode=None
 )
 
-_COMMANDS = {
-    "play": "play",
-    "tournament": "tournament",
-    "versus": "tournament",
-    "report": "report",
-    "export": "report",
-    "replay": "replay",
-    "judge": "judge",
-    "new": "new",
-    "check": "check",
-    "solve": "solve",
-    "esp": "esp",
-    "serve": "serve",
-    "list": "listing",
-}
-for _name, _module in _COMMANDS.items():
-    if find_spec(f"tacsim.cli.{_module}"):
-        _home = import_module(f"tacsim.cli.{_module}")
-        _command = getattr(_home, f"{_name}_command", None)
-        if _command:
-            app.command(_name, cls=getattr(_home, f"{_name}_class", None))(_command)
+app.command("play")(play.play_command)
+app.command("tournament")(tournament.tournament_command)
+app.command("versus", cls=tournament.versus_class)(tournament.versus_command)
+app.command("report")(report.report_command)
+app.command("export")(report.export_command)
+app.command("replay")(replay.replay_command)
+app.command("judge")(judge.judge_command)
+app.command("new")(new.new_command)
+app.command("check")(check.check_command)
+app.command("solve")(solve.solve_command)
+app.command("esp")(esp.esp_command)
+app.command("serve")(serve.serve_command)
+app.command("list")(listing.list_command)
 
 
 def _show_version(wanted: bool) -> None:

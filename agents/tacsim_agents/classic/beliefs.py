@@ -14,7 +14,7 @@ from tacsim_markets.classic.prices import Prices
 
 HotelDraws = Callable[[int, np.random.Generator], Floats]
 
-_USUAL_TICKET_PRICE = 80.0
+_USUAL_TICKET_PRICES = (58.0, 74.0, 74.0, 58.0) * 3
 _TICKET_HALF_SPREAD = 15.0
 _TICKET_NOISE = 12.0
 
@@ -79,8 +79,7 @@ def rival_clients(seen: Observation) -> int:
 def ticket_prices(seen: Observation) -> Floats:
     """The going price of each ticket: the usual one, drawn toward its last trade and kept inside its quote."""
     prices = []
-    for quote in seen.quotes[TICKETS.start :]:
-        price = _USUAL_TICKET_PRICE
+    for price, quote in zip(_USUAL_TICKET_PRICES, seen.quotes[TICKETS.start :], strict=True):
         if quote.last_trade_time is not None:
             price = (price + min(quote.last_price, 200)) / 2
         prices.append(min(max(price, min(quote.bid, 200)), quote.ask or np.inf))

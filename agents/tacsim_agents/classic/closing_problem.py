@@ -19,6 +19,7 @@ from tacsim_agents.classic.futures import Futures
 from tacsim_agents.classic.ladders import Ladders, Stakes, best_prices, reward, unit_gains
 from tacsim_agents.classic.trip_planner import TripPlanner
 from tacsim_markets.classic.goods import HOTELS
+from tacsim_markets.classic.hotels import MARGIN
 from tacsim_markets.classic.messages import Observation
 
 _BATCH = 16
@@ -85,11 +86,12 @@ class ClosingProblem(TwoStageProblem):
 
     def _gains(self, scenarios: Valued, index: int, hotel: int) -> tuple[Floats, Floats]:
         """The gain from each unit at each price that is worth considering, and those prices."""
-        lowest = self._seen.quotes[hotel].ask + 1
+        lowest = self._seen.quotes[hotel].ask + MARGIN
         values, ladders, later = scenarios.of_hotel(index)
         worth = np.diff(values).mean(axis=0)
-        highest = max(lowest, worth.max() * 1.2 + 30)
-        prices = np.unique((np.geomspace(lowest + 20, highest + 20, _LEVELS) - 20).round(2).clip(lowest))
+        highest = max(lowest, worth.max() * 1.2) + 30
+        # Rivals that must hold on to rooms bid the ask + 1: the first two prices lie either side of that.
+        prices = np.append(lowest, np.geomspace(lowest + 20.1, highest + 20, _LEVELS).round(2) - 20)
         gains = unit_gains(values, ladders, later, self._stakes, prices)
         # A faint belief that any price can occur, so that bids beyond the sampled prices are not arbitrary.
         gains += (

@@ -8,12 +8,12 @@ from tacsim_markets.classic.flight_outlook import flight_outlook
 from tacsim_markets.classic.goods import FLIGHTS
 from tacsim_markets.classic.messages import Bid, Observation, Point
 
-LEARNING = 0.06
+_LEARNING = 0.06
 """The share of what a known drift would save that one more step of watching is taken to be worth."""
-STRETCH = 0.5
+_STRETCH = 0.25
 
 
-def waiting_costs(seen: Observation, stretch: float = STRETCH) -> Floats:
+def waiting_costs(seen: Observation) -> Floats:
     """What a unit of each flight is expected to gain in price if it is bought only once more is known.
 
     It is 0 or less for a flight that there is no reason to buy on this turn.
@@ -23,7 +23,7 @@ def waiting_costs(seen: Observation, stretch: float = STRETCH) -> Floats:
     if not ahead.size:
         return np.full(len(FLIGHTS), np.inf)
     bargain = asks - (outlook.posterior * outlook.lowest).sum(axis=1)
-    rise: Floats = ahead.min(axis=1) - asks - LEARNING * bargain * rules.wake_interval / 10
+    rise: Floats = ahead.min(axis=1) - asks - _LEARNING * bargain * rules.wake_interval / 10
     still_open = len(seen.open_hotels)
     if not still_open:
         return np.where(rise > 0, np.inf, 0.0)
@@ -32,7 +32,7 @@ def waiting_costs(seen: Observation, stretch: float = STRETCH) -> Floats:
     steps = min(int(-((seen.time - closing) // rules.wake_interval)), ahead.shape[1])
     to_closing = ahead[:, steps - 1 :].min(axis=1) - asks
     per_round = to_closing * max(1, rules.round_length / (steps * rules.wake_interval))
-    return np.where(rise > 0, to_closing + stretch * (still_open - 1) * per_round, 0.0)
+    return np.where(rise > 0, to_closing + _STRETCH * (still_open - 1) * per_round, 0.0)
 
 
 def flights_to_buy(seen: Observation, planner: TripPlanner, costs: Floats, waiting: Floats) -> list[int]:

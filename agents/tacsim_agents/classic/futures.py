@@ -14,6 +14,8 @@ from tacsim_markets.classic.messages import Observation
 from tacsim_markets.classic.prices import Prices
 
 _USUAL_ROOMS = 2
+_CAUTION = 1.25
+"""Later rises count for more than they cost, since a scenario's plan knows them in advance and we will not."""
 _LEAST_SLOPE, _SLOPE_SHARE = 3.0, 0.08
 
 
@@ -29,24 +31,25 @@ def draw_futures(
     prices: Prices,
     rng: np.random.Generator,
     *,
-    impact: bool,
-    risk: float,
+    own_impact: bool = True,
     rival_rooms: float,
 ) -> Futures:
     costs = flat_costs(prices)
     steps, asks = room_steps(costs), hotel_asks(seen)[:, None]
     rooms = np.arange(len(seen.clients) + 1)
-    if isinstance(model, CalibratedBeliefs) and impact and prices.buy.ndim == 2:
+    if isinstance(model, CalibratedBeliefs) and own_impact and prices.buy.ndim == 2:
         ladders = model.ladders(len(costs), rng)
     else:
         closing = np.minimum(steps[:, :, :1], 1e4)
-        slope = (_LEAST_SLOPE + _SLOPE_SHARE * closing) * (impact and seen.rules.hotel_prices == "auction")
+        slope = (_LEAST_SLOPE + _SLOPE_SHARE * closing) * (
+            own_impact and seen.rules.hotel_prices == "auction"
+        )
         ladders = Ladders(*[np.maximum(closing + slope * (rooms - _USUAL_ROOMS), asks)] * 2)
     closes_next = rng.random((len(costs), 8, 1)) * len(seen.open_hotels) < 1
     rungs = np.where(closes_next, ladders.next, ladders.later)[
         :, :, np.minimum(np.arange(STEPS + 1), rooms[-1])
     ]
-    paid = (asks + (rungs - asks) * risk) * (np.arange(STEPS + 1) - rival_rooms)
+    paid = (asks + (rungs - asks) * _CAUTION) * (np.arange(STEPS + 1) - rival_rooms)
     # A room that we are winning and that nobody outbids is paid for whether it is used or not.
     winning = np.minimum(seen.winning[HOTELS.start : HOTELS.stop], STEPS - 1)[:, None]
     sunk = (rungs[:, :, :-1] <= asks + 1) & (np.arange(STEPS) < winning)

@@ -18,7 +18,6 @@ from tacsim_markets.classic.hotels import legal_hotel_bid
 from tacsim_markets.classic.messages import Bid, Observation
 from tacsim_markets.classic.prices import Prices
 
-_FLIGHT_SCENARIOS = 32
 _TICKET_SCENARIOS = 4
 
 RoomPrices = Mapping[int, Iterable[float]]
@@ -29,10 +28,11 @@ class TravelAgent(Decider):
     """Times its flights and quotes for tickets on every turn. Bids for rooms on the last turn of a round."""
 
     game = "classic"
+    flight_scenarios = 32
+    least_raise = 1.0
     planner: TripPlanner
     expected: Prices
     """The model's mean, as of the start of the round."""
-    stretch = 0.5
     _round: float | None = None
     _tickets: TicketTrader | None = None
 
@@ -52,14 +52,14 @@ class TravelAgent(Decider):
             return bids
         self._other_bids = bids
         turn.offer(bids)
-        return bids + _legal(seen, self.room_prices(turn))
+        return bids + self._legal(seen, self.room_prices(turn))
 
     @abstractmethod
     def room_prices(self, turn: Turn) -> RoomPrices: ...
 
     def offer_rooms(self, turn: Turn, prices: RoomPrices) -> None:
         """Let these room prices stand if `room_prices` runs out of time."""
-        turn.offer(self._other_bids + _legal(turn.observation, prices))
+        turn.offer(self._other_bids + self._legal(turn.observation, prices))
 
     def prices(self, turn: Turn, count: int) -> Prices:
         """The futures to plan for."""
@@ -75,7 +75,7 @@ class TravelAgent(Decider):
 
     def flights(self, turn: Turn, costs: Floats) -> list[int]:
         """How many of each flight to buy now."""
-        waiting = waiting_costs(turn.observation, self.stretch)
+        waiting = waiting_costs(turn.observation)
         if not (waiting > 0).any():
             return [0] * len(FLIGHTS)
         return flights_to_buy(turn.observation, self.planner, costs, waiting)
@@ -86,7 +86,7 @@ class TravelAgent(Decider):
         lowest = flight_outlook(seen).expected.min(axis=1)
         this_round = seen.time // seen.rules.round_length
         if this_round != self._round:
-            futures = self.prices(turn, _FLIGHT_SCENARIOS) if seen.open_hotels else turn.model.mean()
+            futures = self.prices(turn, self.flight_scenarios) if seen.open_hotels else turn.model.mean()
             self.expected = Prices(*(np.atleast_2d(side).mean(axis=0) for side in futures))
             self.planner = TripPlanner(seen, self.expected)
             self._costs = self.costs_of(turn, futures)
@@ -99,7 +99,9 @@ class TravelAgent(Decider):
     def _replan_trips(self) -> None:
         self._trips = self.planner.plans(self._costs[:_TICKET_SCENARIOS])[2]
 
-
-def _legal(seen: Observation, prices: RoomPrices) -> list[Bid]:
-    bids = (legal_hotel_bid(seen, hotel, prices.get(hotel, ())) for hotel in seen.open_hotels)
-    return [bid for bid in bids if bid is not None]
+    def _legal(self, seen: Observation, prices: RoomPrices) -> list[Bid]:
+        bids = (
+            legal_hotel_bid(seen, hotel, prices.get(hotel, ()), margin=self.least_raise)
+            for hotel in seen.open_hotels
+        )
+        return [bid for bid in bids if bid is not None]

@@ -97,14 +97,16 @@ class PricedHotel(HotelAuction):
             self._publish(self._price, 0.0)
 
 
-def legal_hotel_bid(observation: Observation, hotel: int, prices: Iterable[float]) -> Bid | None:
+def legal_hotel_bid(
+    observation: Observation, hotel: int, prices: Iterable[float], *, margin: float = 1.0
+) -> Bid | None:
     """The nearest bid that the auction accepts, given the most that each further room is worth paying.
 
-    Rooms being won cannot be given up, so they are bid at the ask + 1 at least. None means that it is
-    better to send nothing: the hotel has closed, nothing is worth its ask, or the standing bid is no worse.
+    Rooms being won cannot be given up, so they are bid at the ask + `margin` at least. None means that
+    it is better to send nothing: the hotel has closed, nothing is worth its ask, or the standing bid will do.
     """
     quote, winning = observation.quotes[hotel], observation.winning[hotel]
-    lowest = quote.ask + 1
+    lowest = quote.ask + max(margin, MARGIN)
     wanted = sorted((float(price) for price in prices if price >= lowest), reverse=True)
     units = wanted + [lowest] * (winning - len(wanted))
     standing = observation.bids[hotel]
