@@ -9,7 +9,7 @@ import typer
 from tacsim.cli import common
 
 # Printing the answer and leaving the interpreter.
-_LEAVING_SECONDS = 0.1
+_LEAVING_SECONDS = 0.15
 
 
 def solve_command(

@@ -28,6 +28,7 @@ _CHOICES = np.hstack([PACKAGE_TRIP[:, None] == np.arange(len(TRIPS)), PACKAGE_GO
 _USES = [trip.goods for trip in TRIPS] + [(ticket,) for ticket in TICKETS]
 # Building a model and freeing it, which no time limit covers, with as long again for SCIP to be of use.
 _SECONDS_PER_VARIABLE = 2e-4
+_PLAIN_NODES = 300
 
 
 def solve_compact(
@@ -49,15 +50,32 @@ def solve_compact(
         deadline.note_cut()
     else:
         model = _Model(bidder, prices, ladders, choices, regrets.limits <= slack)
-        model.scip.setParams({"limits/gap": gap, "limits/nodes": nodes})
+        model.scip.setParam("limits/gap", gap)
         model.scip.setObjlimit(best.value * count + 1e-3)  # the warm start: only better bids are of interest
-        if solve_scip(model.scip, deadline):
+        if _optimise(model.scip, deadline, nodes):
             bids = to_bids(bidder, ladders, model.traded())
             found = Candidate(bids, float(table.rewards(bids, prices).mean()))
             best = max(best, found, key=lambda candidate: candidate.value)
         nothing_better = model.scip.getStatus() == "infeasible"
         bound = best.value if nothing_better else min(bound, dual_bound(model.scip) / count)
     return Solution(best.bids, best.value, max(bound, best.value))
+
+
+def _optimise(scip: Any, deadline: Deadline, nodes: int) -> bool:
+    """Plain branching is quickest as a rule. Where it stalls, start again with all of SCIP."""
+    from pyscipopt import SCIP_PARAMSETTING
+
+    scip.setParam("limits/nodes", _PLAIN_NODES if nodes < 0 else min(nodes, _PLAIN_NODES))
+    found = solve_scip(scip, deadline)
+    if scip.getStatus() == "nodelimit" and not 0 <= nodes <= _PLAIN_NODES:
+        scip.freeTransform()
+        for switch in (scip.setPresolve, scip.setSeparating, scip.setHeuristics):
+            switch(SCIP_PARAMSETTING.DEFAULT)
+        for name in ("misc/usesymmetry", "branching/pscost/priority"):
+            scip.resetParam(name)
+        scip.setParam("limits/nodes", nodes)
+        found = solve_scip(scip, deadline)
+    return found is not None
 
 
 class _Model:
