@@ -3,7 +3,7 @@
 from collections.abc import Iterable
 from functools import cached_property
 from itertools import chain
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -207,6 +207,5 @@ class Forecast(Model):
             *[(self.rival_bids, self._median(row, ahead, lead, reserve))] * 2,
         )
         scenarios = np.concatenate([np.repeat(np.arange(count), len(known.id)), scenario])
-        return Futures(
-            count, scenarios, *(np.concatenate([np.tile(now, count), later]) for now, later in columns)
-        )
+        joined: list[Any] = [np.concatenate([np.tile(now, count), later]) for now, later in columns]
+        return Futures(count, scenarios, *joined)

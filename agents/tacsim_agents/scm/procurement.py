@@ -29,9 +29,9 @@ _LOT_GROWTH = 0.15
 _SMALLEST_LOT = 10
 _MOST_DAYS_EARLY = 10
 # Shares of the base price.
-_TOLERANCE, _BARGAIN_MARGIN = 0.01, 0.02
-_BARGAIN_LOT = 30
-_BARGAIN_LEADS = ((3, 4, 5), (7, 8, 9, 10, 11), (14, 21, 28, 17, 24, 35, 42))
+_TOLERANCE, _BARGAIN_MARGIN = 0.01, 0.025
+_BARGAIN_LOT = 25
+_BARGAIN_LEADS = ((3, 4, 5), (7, 8, 9, 10, 11))
 
 
 @compiled

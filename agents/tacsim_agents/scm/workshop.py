@@ -31,7 +31,8 @@ class Workshop(NamedTuple):
 
 def last_slots(observation: Observation, due: Ints) -> Ints:
     """The last slot in which PCs can be built for each due day."""
-    return np.minimum(due, observation.rules.last_day) - observation.day - 2
+    slots: Ints = np.minimum(due, observation.rules.last_day) - observation.day - 2
+    return slots
 
 
 def empty_workshop(observation: Observation, supply: Floats, slots: int) -> Workshop:

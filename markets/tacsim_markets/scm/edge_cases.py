@@ -1,8 +1,10 @@
 """Rule changes that put an agent in unusual situations, for `tacsim check`."""
 
+from typing import Any
+
 _NO_RFQS = {"low_rfqs": (0, 0), "mid_rfqs": (0, 0), "high_rfqs": (0, 0)}
 
-EDGE_CASES = {
+EDGE_CASES: dict[str, dict[str, Any]] = {
     "a game too short to build anything": {"days": 3},
     "no customers": {"days": 12, **_NO_RFQS},
     "no rivals": {"days": 25, "seats": 1},

@@ -46,8 +46,10 @@ class _Buyer(Procurement):
             for entry in shortfall(seen):
                 self.want(*entry)
             self._unrequested.subtract({part: seen.stock[part] for part in COMPONENTS})
-            for coming in (*seen.pending_deliveries, *offers):
-                self._unrequested[coming.component] -= coming.quantity
+            for pending in seen.pending_deliveries:
+                self._unrequested[pending.component] -= pending.quantity
+            for offer in offers:
+                self._unrequested[offer.component] -= offer.quantity
         if seen.new_orders and seen.day + 2 <= seen.rules.last_day:
             for part, quantity in (+self._unrequested).items():
                 suppliers = COMPONENTS[part].suppliers

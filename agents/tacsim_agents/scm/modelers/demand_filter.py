@@ -34,7 +34,7 @@ class DemandFilter:
         self._bounds = np.array(rules.rfq_ranges, np.float64)
         # Only quadrature noise: a fixed seed keeps forecasts a function of the observations.
         self._rng = np.random.default_rng(0)
-        self._mean = np.linspace(*self._bounds.T, _PARTICLES, axis=1).copy()
+        self._mean = np.linspace(self._bounds[:, 0], self._bounds[:, 1], _PARTICLES, axis=1).copy()
         self._trend = np.full_like(self._mean, rules.trend_start)
         half = self._steps(_HORIZON, _PATHS // 2)
         self._future_steps = np.hstack([half, -half])

@@ -38,7 +38,8 @@ class RivalBids(NamedTuple):
 
 
 def _sigmoid(log_odds: Floats) -> Floats:
-    return (1 + np.tanh(log_odds / 2)) / 2
+    chance: Floats = (1 + np.tanh(log_odds / 2)) / 2
+    return chance
 
 
 class WinModel:

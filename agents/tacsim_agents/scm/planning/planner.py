@@ -83,7 +83,8 @@ class Planner:
 def _buffers(slots: int) -> Floats:
     """By component and slot. They run down as the end nears: CPUs to nothing, cheaper parts to a half."""
     level = np.clip((slots - np.arange(slots) - 3) / _RUN_DOWN_DAYS, 0, 1)
-    return _BUFFERS[:, None] * np.maximum(level, 0.5 * ~IS_CPU[:, None])
+    buffers: Floats = _BUFFERS[:, None] * np.maximum(level, 0.5 * ~IS_CPU[:, None])
+    return buffers
 
 
 def _hedged_market(forecast: Forecast, period_of: Ints, starts: Ints) -> Market:

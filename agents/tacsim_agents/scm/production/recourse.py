@@ -65,4 +65,5 @@ def unit_values(recourse: Recourse, needs: Floats, most: int) -> Floats:
                 values[row, unit] += (
                     saving[min(int(wait), len(saving) - 1)] - recourse.waiting_cost[row] * wait
                 )
-    return values / scenarios
+    values /= scenarios
+    return values
