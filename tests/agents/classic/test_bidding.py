@@ -22,7 +22,7 @@ from tacsim_agents.classic.bidding.scip_valuer import ScipValuer
 from tacsim_agents.classic.bidding.search import _best_response, search
 from tacsim_agents.classic.bidding.stretch import stretched
 from tacsim_agents.classic.bidding.values import ValueTable
-from tacsim_markets.classic import FLIGHTS, GOODS, HOTELS, TICKETS, Planner, Prices, best_allocation
+from tacsim_markets.classic import FLIGHTS, GOODS, HOTELS, TICKETS, Client, Planner, Prices, best_allocation
 from tacsim_markets.classic.problem_files import read_bidding
 from tacsim_markets.classic.testing import bidding_problems, clients, holdings
 
@@ -144,6 +144,18 @@ def test_search_over_many_scenarios_comes_close_to_the_proven_optimum(seed):
         search(table, scenarios, Deadline()).value
         > 0.997 * solve_compact(table, scenarios, Deadline(), nodes=0).bound
     )
+
+
+def test_clients_who_are_alike_do_not_stall_the_proof():
+    rng = np.random.default_rng(0)
+    for _ in range(3):
+        client = Client(1, int(rng.integers(2, 6)), 50, *rng.choice([0, 1, 100, 200], 3).tolist())
+        bidder = Bidder([client] * 4, rng.integers(0, 3, 28) * (rng.random(28) < 0.4))
+        buy = np.repeat([150.0, 0.0], [8, 20]) + rng.choice([0, 0, 1, 100], (4, 28))
+        sell = np.where((rng.random((4, 28)) < 0.3) & np.isin(GOODS, TICKETS), buy, -np.inf)
+        buy[rng.random((4, 28)) < 0.25] = np.inf
+        found = solve_compact(ValueTable(bidder), Prices(buy, sell), Deadline(), gap=0, nodes=1000)
+        assert found.bound == pytest.approx(found.value, abs=1e-2)
 
 
 def test_the_mean_of_a_constant_price_still_wins():
