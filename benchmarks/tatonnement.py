@@ -79,9 +79,8 @@ def main():
     for method, target in ((numpy_by_client, " (target: at least 20)"), (numpy_by_preferred_stay, "")):
         seconds, theirs = timed(method, markets, flights)
         gap = np.abs(ours - theirs).mean()
-        print(
-            f"{method.__name__}: {seconds:.2f} s, {seconds / compiled:.0f} times as long{target}; prices differ by {gap:.3f} on average"
-        )
+        print(f"{method.__name__}: {seconds:.2f} s, {seconds / compiled:.0f} times as long{target}")
+        print(f"    its prices differ from the compiled ones by {gap:.3f} on average")
 
 
 if __name__ == "__main__":

@@ -9,7 +9,7 @@ from tacsim.scenario import bundled, describe_scenario
 
 
 def installed() -> dict[str, list[dict[str, Any]]]:
-    """All that can be named on the command line, as plain data. A plugin that does not load has an `error`."""
+    """All that a command can name, as plain data. A plugin that does not load has an `error`."""
     scenarios = {name: describe_scenario(path) for name, path in bundled().items()}
     return {
         "games": [_game(name) for name in registry.entries("game")],

@@ -20,6 +20,8 @@ from tacsim.saa.algorithm import check_counts
 from tacsim.saa.profile import MAX_COUNT
 from tacsim.seeds import derive
 
+__all__ = ["Problem", "Request"]
+
 VERSION = 1
 # The rest of a deadline goes to the bounds and the objective.
 SOLVING_SHARE = 0.75

@@ -15,7 +15,9 @@ from tacsim.clock import Settled, new_clock
 from tacsim.log import GameLog
 from tacsim_markets.classic import Bid, Point
 
-SHORT = 'game = "classic"\n[rules]\nseats = 2\nlength = 9\nround_length = 1\nfirst_closing = 1\nwake_interval = 1\n'
+SHORT = """game = "classic"
+rules = { seats = 2, length = 9, round_length = 1, first_closing = 1, wake_interval = 1 }
+"""
 SEEN = []
 
 

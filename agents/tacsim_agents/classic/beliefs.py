@@ -77,7 +77,7 @@ def rival_clients(seen: Observation) -> int:
 
 
 def ticket_prices(seen: Observation) -> Floats:
-    """The going price of each ticket: the usual one, drawn toward its last trade and kept inside its quote."""
+    """Each ticket's going price: the usual one, drawn toward its last trade and kept inside its quote."""
     prices = []
     for price, quote in zip(_USUAL_TICKET_PRICES, seen.quotes[TICKETS.start :], strict=True):
         if quote.last_trade_time is not None:

@@ -24,7 +24,7 @@ from tacsim_markets.classic.messages import Observation
 from tacsim_markets.classic.tatonnement import tatonnement
 
 RUNGS = np.arange(-4, 7)
-"""The rungs kept of a rival ladder. Rung 0 is the rivals' weakest winning bid if we keep the rooms we have."""
+"""The rungs kept of a rival ladder. Rung 0 is their weakest winning bid if we keep the rooms we have."""
 _CASES = 320
 _LEAST_GAMES = 16
 _OTHER_HOTEL = np.arange(8) ^ 4

@@ -15,7 +15,7 @@ from tacsim_markets.classic.prices import Prices
 
 _USUAL_ROOMS = 2
 _CAUTION = 1.25
-"""Later rises count for more than they cost, since a scenario's plan knows them in advance and we will not."""
+"""Later rises count for more than they cost, since a scenario's plan foresees them and we will not."""
 _LEAST_SLOPE, _SLOPE_SHARE = 3.0, 0.08
 
 

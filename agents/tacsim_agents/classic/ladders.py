@@ -14,7 +14,7 @@ from tacsim.compiled import compiled
 
 
 class Ladders(NamedTuple):
-    """By scenario, hotel and rung: the rivals' bids at the next quote, and at the closing if that is later."""
+    """By scenario, hotel and rung: the rivals' bids at the next quote, and at a later closing."""
 
     next: Floats
     later: Floats

@@ -8,7 +8,7 @@ from tacsim_markets.classic.goods import HOTELS
 
 
 def marginal_utilities(planner: TripPlanner, costs: Floats, hotels: list[int]) -> Floats:
-    """By scenario, hotel and unit: what the k-th room adds, if the k - 1 before it are on sale at their price."""
+    """By scenario, hotel and unit: what the k-th room adds, if those before it are on sale at their price."""
     values = planner.room_values(costs, hotels)
     prices = np.minimum(room_steps(costs)[:, np.subtract(hotels, HOTELS.start), :1], 1e4)
     net = values - prices * np.arange(values.shape[2])
@@ -38,4 +38,4 @@ def target_utilities(planner: TripPlanner, costs: Floats, *, only_target_on_sale
 
 def while_worthwhile(utilities: Floats, ask: float) -> Floats:
     """Units are bid one at a time, up to the first that is not worth the ask."""
-    return utilities[np.cumprod(utilities > ask).astype(bool)]
+    return utilities[: int(np.cumprod(utilities > ask).sum())]

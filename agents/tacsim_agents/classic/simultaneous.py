@@ -10,7 +10,7 @@ from tacsim_markets.classic.messages import Observation
 
 
 def winnings(seen: Observation, bids: RoomPrices, costs: Floats) -> tuple[Floats, Floats]:
-    """By scenario and hotel: the rooms won and their price. Rooms being won are bid at the ask + 1 at least."""
+    """By scenario and hotel: the rooms won and their price. Rooms being won cannot be given up."""
     prices = np.minimum(room_steps(costs)[:, :, 0], 1e4)
     won = np.zeros_like(prices)
     for hotel in seen.open_hotels:

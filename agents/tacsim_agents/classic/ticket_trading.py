@@ -19,7 +19,7 @@ _WORTH_REQUOTING = 2.0
 
 
 class TicketTrader:
-    """Offers one ticket a side in each auction: near the going price at first, near its own value at the end."""
+    """Offers one ticket a side in each auction: near the going price at first, near its value at the end."""
 
     def __init__(self, seen: Observation) -> None:
         clients = len(seen.clients)

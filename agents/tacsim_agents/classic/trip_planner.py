@@ -51,7 +51,7 @@ class TripPlanner:
         lp.lower[columns + _GOODS :] = -1
 
     def plans(self, costs: Floats, holdings: Floats | None = None) -> tuple[Floats, Ints, Ints]:
-        """For each scenario: the best value, the purchases of each good, and each client's trip (-1: none)."""
+        """For each scenario: the best value, the purchases by good, and each client's trip (-1: none)."""
         held = np.broadcast_to(self.holdings if holdings is None else holdings, (len(costs), _GOODS))
         return _plans(self._lp, np.array(held, dtype=np.float64, order="C"), costs)
 

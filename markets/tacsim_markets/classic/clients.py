@@ -56,13 +56,12 @@ def trip_values(clients: Sequence[Client]) -> Floats:
         raise UserError("A client's days must have 1 <= arrival < departure <= 5.")
     preferred = [STAYS.index((client.arrival, client.departure)) for client in clients]
     premiums = np.array([client.hotel_premium for client in clients], dtype=np.float64)
-    return STAY_VALUES[preferred].repeat(2, axis=1) + premiums[:, None] * _IN_GOOD_HOTEL
+    values: Floats = STAY_VALUES[preferred].repeat(2, axis=1) + premiums[:, None] * _IN_GOOD_HOTEL
+    return values
 
 
 def draw_clients(count: int, rng: np.random.RandomState) -> tuple[Client, ...]:
     lows = (0, LOWEST_PREMIUM, 0, 0, 0)
     highs = (len(STAYS), HIGHEST_PREMIUM + 1, *[HIGHEST_TICKET_VALUE + 1] * 3)
     draws = rng.randint(lows, highs, size=(count, 5), dtype=np.int64).tolist()
-    return tuple(
-        Client(*STAYS[stay], premium, first, second, third) for stay, premium, first, second, third in draws
-    )
+    return tuple(Client._make([*STAYS[stay], *values]) for stay, *values in draws)

@@ -49,7 +49,8 @@ def new_programme(matrix: Floats) -> Programme:
     gain, lower, upper, best, x, priced, nudge = np.zeros((7, columns + rows))
     nudge[:columns] = 1e-6 * (1 + np.arange(columns) * 0.6180339887 % 1)
     basic, nonbasic = np.arange(columns, columns + rows), np.arange(columns)
-    state = matrix.copy(), basic, nonbasic, *np.zeros((3, columns)), x, priced, nudge, np.zeros(1, np.int64)
+    reduced, free, scratch = np.zeros((3, columns))
+    state = (matrix.copy(), basic, nonbasic, reduced, free, scratch, x, priced, nudge, np.zeros(1, np.int64))
     return Programme(matrix, gain, lower, upper, best, *state)
 
 

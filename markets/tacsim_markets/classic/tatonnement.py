@@ -26,7 +26,7 @@ _NIGHT_MASKS = (STAY_NIGHTS @ [1, 2, 4, 8]).astype(np.int64)
 
 
 def draw_rivals(chances: Floats) -> Ints:
-    """A random client for each uniform number, coded as preferred stay * PREMIUMS + premium above the least."""
+    """A random client for each uniform number, coded as stay * PREMIUMS + premium above the least."""
     return (chances * (len(STAYS) * PREMIUMS)).astype(np.int64)
 
 

@@ -84,7 +84,8 @@ def test_simaa_equals_a_plain_ascending_auction():
     surplus = stay_surplus(flight_outlook(seen).expected.min(axis=1)).repeat(2, axis=1)
     values = surplus[preferred] + np.outer(premium + 50, [1, 0] * 10)
     prices, rooms = np.zeros(8), TRIP_GOODS[:, HOTELS]
-    while (excess := rooms[(values - rooms @ prices).argmax(axis=1)].sum(axis=0) - 16).max() > 0:
+    for _ in range(5000):
+        excess = rooms[(values - rooms @ prices).argmax(axis=1)].sum(axis=0) - 16
         prices += np.maximum(excess, 0) / 24
     assert prices.max() > 50
     assert found == pytest.approx(prices, abs=1.5)

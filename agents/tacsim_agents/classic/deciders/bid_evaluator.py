@@ -17,7 +17,7 @@ _Count = Annotated[int, Field(ge=1, le=10_000)]
 
 
 class BidEvaluator(TravelAgent):
-    """Reconstruction: makes a target-mu bid for each of several samples, and keeps the one that tests best."""
+    """Reconstruction: makes a target-mu bid for each of several samples, and keeps the best in a test."""
 
     modeler = "simaa"
 

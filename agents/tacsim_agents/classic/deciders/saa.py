@@ -47,7 +47,7 @@ class Saa(TravelAgent):
         commitment: _Weight = 0.7,
         rivalry: _Weight = 0.8,
     ) -> None:
-        """A `profile` from `tacsim esp bidding` picks E, S and P for the compact programme that it measured."""
+        """A `profile` from `tacsim esp` picks E, S and P for the compact programme, which it timed."""
         self._sizes = Sizes(evaluations, scenarios, policies)
         self._profile = None if profile is None else load_profile(profile, problem="bidding")
         self._compact = program == "compact" or profile is not None

@@ -74,7 +74,7 @@ class Walverine(TravelAgent):
 
 
 def _reducible(flight: int, trips: Ints) -> bool:
-    """Whether a planned trip on this flight could be shortened to avoid a night on which we need many rooms."""
+    """Whether a planned trip on this flight could be shortened to avoid a night when we need many rooms."""
     planned = [TRIPS[trip] for trip in trips if trip >= 0]
     night = flight % 4 + 1
     crowded = sum(trip.arrival <= night < trip.departure for trip in planned) > _CROWDED_NIGHT
