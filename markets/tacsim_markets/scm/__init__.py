@@ -1,20 +1,25 @@
 """TAC SCM: what an agent's author needs to read an observation and to act."""
 
-from tacsim_markets.scm.actions import AcceptOffer, Action, Bid, Produce, RequestQuote, Ship
-from tacsim_markets.scm.catalogue import COMPONENTS, LINES, SEGMENTS, SKUS, SUPPLIERS
-from tacsim_markets.scm.observation import Observation, Stock
-from tacsim_markets.scm.records import (
-    CustomerOrder,
-    CustomerRfq,
-    MarketReport,
-    Penalty,
-    PriceRange,
-    Rates,
-    SupplierOffer,
-    SupplierOrder,
-)
-from tacsim_markets.scm.rules import ScmRules
-from tacsim_markets.scm.schedules import feasible_deliveries, feasible_production, shortfall
+from typing import TYPE_CHECKING
+
+from tacsim.lazy import lazy_exports
+
+if TYPE_CHECKING:
+    from tacsim_markets.scm.actions import AcceptOffer, Action, Bid, Produce, RequestQuote, Ship
+    from tacsim_markets.scm.catalogue import COMPONENTS, LINES, SEGMENTS, SKUS, SUPPLIERS
+    from tacsim_markets.scm.observation import Observation, Stock
+    from tacsim_markets.scm.records import (
+        CustomerOrder,
+        CustomerRfq,
+        MarketReport,
+        Penalty,
+        PriceRange,
+        Rates,
+        SupplierOffer,
+        SupplierOrder,
+    )
+    from tacsim_markets.scm.rules import ScmRules
+    from tacsim_markets.scm.schedules import feasible_deliveries, feasible_production, shortfall
 
 __all__ = [
     "COMPONENTS",
@@ -43,3 +48,16 @@ __all__ = [
     "feasible_production",
     "shortfall",
 ]
+
+__getattr__ = lazy_exports(
+    __name__,
+    {
+        "actions": "AcceptOffer Action Bid Produce RequestQuote Ship",
+        "catalogue": "COMPONENTS LINES SEGMENTS SKUS SUPPLIERS",
+        "observation": "Observation Stock",
+        "records": "CustomerOrder CustomerRfq MarketReport Penalty PriceRange Rates "
+        "SupplierOffer SupplierOrder",
+        "rules": "ScmRules",
+        "schedules": "feasible_deliveries feasible_production shortfall",
+    },
+)
