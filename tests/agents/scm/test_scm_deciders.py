@@ -55,7 +55,8 @@ def test_every_planner_works_with_every_modeler_and_does_best_with_learning():
     learning, yesterday = (play(PLANNERS, modeler=kind, days=45).outcomes() for kind in (Learning, Yesterday))
     for outcome in learning[:4] + yesterday[:4]:
         assert outcome.statistics["utilisation"] > 0.2
-        assert outcome.statistics["share of orders late"] < 0.05
+    # Only `learning` tracks late suppliers.
+    assert max(outcome.statistics["share of orders late"] for outcome in learning[:4]) < 0.05
     assert min(outcome.score for outcome in learning[:4]) > max(dummy.score for dummy in learning[4:])
     assert sum(outcome.score for outcome in learning[:4]) > sum(outcome.score for outcome in yesterday[:4])
 
