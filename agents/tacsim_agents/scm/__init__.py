@@ -1,6 +1,39 @@
-"""Parts for SCM agents: the model that modelers return, and the three jobs of a manufacturer."""
+"""Parts for SCM agents: the modelers' forecast, a manufacturer's three jobs, and the built-in deciders."""
 
+from typing import TYPE_CHECKING
+
+from tacsim.lazy import lazy_exports
 from tacsim_agents.scm.forecast import Forecast, Futures
 from tacsim_agents.scm.parts import Bidding, Manufacturer, Procurement, Scheduling
 
-__all__ = ["Bidding", "Forecast", "Futures", "Manufacturer", "Procurement", "Scheduling"]
+if TYPE_CHECKING:
+    from tacsim_agents.scm.deciders.deep_maize import DeepMaize
+    from tacsim_agents.scm.deciders.dummy import Dummy
+    from tacsim_agents.scm.deciders.expected_value import ExpectedValue
+    from tacsim_agents.scm.deciders.greedy import Greedy
+    from tacsim_agents.scm.deciders.saa import Saa
+else:
+    __getattr__ = lazy_exports(
+        __name__,
+        {
+            "deciders.deep_maize": "DeepMaize",
+            "deciders.dummy": "Dummy",
+            "deciders.expected_value": "ExpectedValue",
+            "deciders.greedy": "Greedy",
+            "deciders.saa": "Saa",
+        },
+    )
+
+__all__ = [
+    "Bidding",
+    "DeepMaize",
+    "Dummy",
+    "ExpectedValue",
+    "Forecast",
+    "Futures",
+    "Greedy",
+    "Manufacturer",
+    "Procurement",
+    "Saa",
+    "Scheduling",
+]
