@@ -1,7 +1,8 @@
 """Plays one fully specified game."""
 
-from collections.abc import Callable, Generator, Sequence
-from contextlib import ExitStack
+import gc
+from collections.abc import Callable, Generator, Iterator, Sequence
+from contextlib import ExitStack, contextmanager
 from dataclasses import dataclass
 from typing import Any
 
@@ -15,6 +16,8 @@ from tacsim.log import GameLog, Move
 from tacsim.results import GameResult, SeatResult
 from tacsim.seat import Seat
 from tacsim.seeds import Streams, derive
+
+_OBJECTS_BETWEEN_COLLECTIONS = 20_000
 
 
 @dataclass(frozen=True)
@@ -52,7 +55,7 @@ def run_match(
 ) -> GameLog:
     """Play the game to its end, whatever its agents do."""
     moves: list[Move] = []
-    with ExitStack() as hosts:
+    with _rarer_collections(), ExitStack() as hosts:
         seats = []
         for index, agent in enumerate(match.agents):
             host = open_host(agent, match.agent_seed(index), match.isolation)
@@ -66,6 +69,17 @@ def run_match(
         env.run()
         results = [seat.result(game, outcome) for seat, outcome in zip(seats, game.outcomes(), strict=True)]
     return GameLog(match.result(game, results), moves)
+
+
+@contextmanager
+def _rarer_collections() -> Iterator[None]:
+    """A game keeps its log's tuples, and by default Python spends a quarter of the time rescanning them."""
+    youngest, *older = gc.get_threshold()
+    gc.set_threshold(youngest and max(youngest, _OBJECTS_BETWEEN_COLLECTIONS), *older)
+    try:
+        yield
+    finally:
+        gc.set_threshold(youngest, *older)
 
 
 def _take_turns(game: Game, seats: Sequence[Seat], moves: list[Move]) -> Generator[simpy.Event, Any, None]:
