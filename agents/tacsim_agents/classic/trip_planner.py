@@ -1,7 +1,7 @@
 """The second stage of bidding, for many scenarios at once: trips, and the flights and rooms bought later.
 
 Tickets enter as a surplus on each stay. That leaves a programme of 24 rows which is solved exactly in
-microseconds, where the full one takes a hundred times as long.
+microseconds, where the full one takes tens of times as long.
 """
 
 from functools import cache
