@@ -7,13 +7,12 @@ import numpy as np
 from tacsim.arrays import Floats
 from tacsim_agents.classic.beliefs import hotel_asks
 from tacsim_agents.classic.ladders import Ladders
-from tacsim_agents.classic.modelers.calibrated import CalibratedBeliefs
+from tacsim_agents.classic.modelers.calibrated import USUAL_ROOMS, CalibratedBeliefs, at_closing
 from tacsim_agents.classic.trip_planner import STEPS, flat_costs, room_steps
 from tacsim_markets.classic.goods import HOTELS
 from tacsim_markets.classic.messages import Observation
 from tacsim_markets.classic.prices import Prices
 
-_USUAL_ROOMS = 2
 _CAUTION = 1.25
 """Later rises count for more than they cost, since a scenario's plan foresees them and we will not."""
 _LEAST_SLOPE, _SLOPE_SHARE = 3.0, 0.08
@@ -44,11 +43,8 @@ def draw_futures(
         slope = (_LEAST_SLOPE + _SLOPE_SHARE * closing) * (
             own_impact and seen.rules.hotel_prices == "auction"
         )
-        ladders = Ladders(*[np.maximum(closing + slope * (rooms - _USUAL_ROOMS), asks)] * 2)
-    closes_next = rng.random((len(costs), 8, 1)) * len(seen.open_hotels) < 1
-    rungs = np.where(closes_next, ladders.next, ladders.later)[
-        :, :, np.minimum(np.arange(STEPS + 1), rooms[-1])
-    ]
+        ladders = Ladders(*[np.maximum(closing + slope * (rooms - USUAL_ROOMS), asks)] * 2)
+    rungs = at_closing(seen, ladders, rng)[:, :, np.minimum(np.arange(STEPS + 1), rooms[-1])]
     paid = (asks + (rungs - asks) * _CAUTION) * (np.arange(STEPS + 1) - rival_rooms)
     # A room that we are winning and that nobody outbids is paid for whether it is used or not.
     winning = np.minimum(seen.winning[HOTELS.start : HOTELS.stop], STEPS - 1)[:, None]

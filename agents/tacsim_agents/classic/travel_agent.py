@@ -7,12 +7,12 @@ import numpy as np
 
 from tacsim.agent import Decider, Turn
 from tacsim.arrays import Floats
+from tacsim_agents.classic.beliefs import flight_prices
 from tacsim_agents.classic.flight_buying import flight_bids, flights_to_buy, waiting_costs
 from tacsim_agents.classic.modelers.equilibrium import Equilibrium
 from tacsim_agents.classic.rehearsal import rehearse_decider
 from tacsim_agents.classic.ticket_trading import TicketTrader
 from tacsim_agents.classic.trip_planner import TripPlanner, flat_costs
-from tacsim_markets.classic.flight_outlook import flight_outlook
 from tacsim_markets.classic.goods import FLIGHTS
 from tacsim_markets.classic.hotels import legal_hotel_bid
 from tacsim_markets.classic.messages import Bid, Observation
@@ -83,7 +83,7 @@ class TravelAgent(Decider):
     def _keep_up(self, turn: Turn) -> None:
         """Hotels tell nothing new within a round, so its scenarios are drawn once and only flights follow."""
         seen: Observation = turn.observation
-        lowest = flight_outlook(seen).expected.min(axis=1)
+        lowest = flight_prices(seen)
         this_round = seen.time // seen.rules.round_length
         if this_round != self._round:
             futures = self.prices(turn, self.flight_scenarios) if seen.open_hotels else turn.model.mean()

@@ -3,13 +3,11 @@
 from collections.abc import Sequence
 from importlib import import_module
 from pathlib import Path
-from typing import Annotated, Literal
-
-from pydantic import Field
+from typing import Literal
 
 from tacsim import Decider, Turn, UserError
 from tacsim.saa import load_profile, solve_saa
-from tacsim.saa.profile import MAX_COUNT
+from tacsim.saa.profile import Count
 from tacsim.solving import Sizes
 from tacsim_agents.scheduling.expected_value import plan_for_means
 from tacsim_agents.scheduling.problem import ReferenceProblem, SchedulingProblem, solve_exactly
@@ -17,7 +15,6 @@ from tacsim_agents.scheduling.production import greedy
 from tacsim_agents.scheduling.stock_values import OutOfTime
 from tacsim_markets.scm.scheduling import Instance, Produce
 
-_Count = Annotated[int, Field(ge=1, le=MAX_COUNT)]
 _THINKING_SHARE = 0.8
 
 
@@ -29,9 +26,9 @@ class Saa(Decider):
     def __init__(
         self,
         *,
-        evaluations: _Count = 1000,
-        scenarios: _Count = 1000,
-        policies: _Count = 1,
+        evaluations: Count = 1000,
+        scenarios: Count = 1000,
+        policies: Count = 1,
         method: Literal["saa", "reference"] = "saa",
         profile: Path | None = None,
     ) -> None:

@@ -9,6 +9,7 @@ from pydantic import Field
 from tacsim.agent import Turn
 from tacsim.arrays import Floats
 from tacsim.saa import TwoStageProblem, load_profile, solve_saa
+from tacsim.saa.profile import Count
 from tacsim.solving import Sizes
 from tacsim_agents.classic.bidding.bids import Bidder, Bids
 from tacsim_agents.classic.bidding.problem import BiddingProblem
@@ -22,7 +23,6 @@ from tacsim_markets.classic.hotels import MARGIN
 from tacsim_markets.classic.messages import Observation
 from tacsim_markets.classic.prices import Prices
 
-_Count = Annotated[int, Field(ge=1, le=100_000)]
 _Weight = Annotated[float, Field(ge=0, le=10)]
 _MOST_FLIGHT_SCENARIOS = 64
 _THINKING_SHARE = 0.8
@@ -38,9 +38,9 @@ class Saa(TravelAgent):
     def __init__(
         self,
         *,
-        evaluations: _Count = 128,
-        scenarios: _Count = 128,
-        policies: _Count = 1,
+        evaluations: Count = 128,
+        scenarios: Count = 128,
+        policies: Count = 1,
         program: Literal["ladders", "compact"] = "ladders",
         profile: Path | None = None,
         own_impact: bool = True,

@@ -22,7 +22,7 @@ from tacsim_markets.classic.tatonnement import tatonnement
 _SIGN_DRAWS = 64
 _SIMILAR_SHARE = 0.2
 _COUPLING = 0.5
-_USUAL_ROOMS = 2
+USUAL_ROOMS = 2
 
 
 class Calibrated(Tatonnement):
@@ -70,12 +70,10 @@ class CalibratedBeliefs(Beliefs):
 
     def _closing_prices(self, count: int, rng: np.random.Generator) -> Floats:
         seen, ladders = self._seen, self.ladders(count, rng)
-        closes_next = rng.random((count, 8, 1)) * len(seen.open_hotels) < 1
         rooms = (
-            np.array(seen.winning[HOTELS.start : HOTELS.stop]) if stage_of(seen) else np.full(8, _USUAL_ROOMS)
+            np.array(seen.winning[HOTELS.start : HOTELS.stop]) if stage_of(seen) else np.full(8, USUAL_ROOMS)
         )
-        at_closing = np.where(closes_next, ladders.next, ladders.later)
-        return at_closing[:, np.arange(8), np.minimum(rooms, len(seen.clients))]
+        return at_closing(seen, ladders, rng)[:, np.arange(8), np.minimum(rooms, len(seen.clients))]
 
     @cached_property
     def _similar(self) -> Floats:
@@ -95,6 +93,12 @@ class CalibratedBeliefs(Beliefs):
             )
             found.append(rises[np.sqrt(rises).sum(axis=(1, 2)).argsort(kind="stable")])
         return np.array(found)
+
+
+def at_closing(seen: Observation, ladders: Ladders, rng: np.random.Generator) -> Floats:
+    """Each hotel's ladder when it closes, which is at the next quote with one chance in those still open."""
+    closes_next = rng.random((len(ladders.next), len(HOTELS), 1)) * len(seen.open_hotels) < 1
+    return np.where(closes_next, ladders.next, ladders.later)
 
 
 @cache
