@@ -60,6 +60,7 @@ class MatchInPlay:
         *,
         realtime: bool = False,
         listener: Callable[[str], None] | None = None,
+        keep_moves: bool = True,
     ) -> None:
         self._match = match
         self._seats = [
@@ -67,6 +68,7 @@ class MatchInPlay:
             for index, (agent, host) in enumerate(zip(match.agents, hosts, strict=True))
         ]
         self._moves: list[Move] = []
+        self._keep_moves = keep_moves
         clock = new_clock(realtime=realtime)
         self._game = registry.load_game(match.game)(match.rules, Streams(match.seed), clock)
         self._game.listener = listener
@@ -83,7 +85,7 @@ class MatchInPlay:
             # Nothing enters the market until all have answered, so all see the same instant.
             answers = [seat.think(observations[seat.index], time, round_number) for seat in seats]
             for index in order.permutation(len(seats)).tolist():
-                seats[index].enter(game, answers[index], self._moves)
+                seats[index].enter(game, answers[index], self._moves if self._keep_moves else [])
 
     def finish(self) -> GameLog:
         """After the last turn: let the market run out, and score it."""
@@ -95,15 +97,20 @@ class MatchInPlay:
 
 
 def run_match(
-    match: Match, hosting: Hosting, *, realtime: bool = False, listener: Callable[[str], None] | None = None
+    match: Match,
+    hosting: Hosting,
+    *,
+    realtime: bool = False,
+    listener: Callable[[str], None] | None = None,
+    keep_moves: bool = True,
 ) -> GameLog:
-    """Play the game to its end, whatever its agents do."""
+    """Play the game to its end, whatever its agents do. Without `keep_moves`, the log has only the result."""
     with _rarer_collections(), ExitStack() as stack:
         hosts = [
             stack.enter_context(closing(hosting.host(agent, match.agent_seed(index))))
             for index, agent in enumerate(match.agents)
         ]
-        in_play = MatchInPlay(match, hosts, realtime=realtime, listener=listener)
+        in_play = MatchInPlay(match, hosts, realtime=realtime, listener=listener, keep_moves=keep_moves)
         for _ in in_play.turns():
             pass
         return in_play.finish()

@@ -60,7 +60,7 @@ def play(
         match = Match(loaded.game, loaded.rules, seated, seed, loaded.deadline)
         if out is not None:
             check_folder(Path(out), loaded.game)
-        log = run_match(match, hosting, realtime=realtime, listener=on_event)
+        log = run_match(match, hosting, realtime=realtime, listener=on_event, keep_moves=out is not None)
     if out is not None:
         keep_game(Path(out), log)
     return log.result

@@ -32,6 +32,7 @@ class LocalRunner:
     _modeler: Modeler
     _decider: Decider
     _rng: np.random.Generator
+    _keeps_observations: bool
 
     def __init__(
         self,
@@ -64,6 +65,7 @@ class LocalRunner:
         def build() -> None:
             loader.prepare(agent, seed)
             self._modeler, self._decider = loader.build(agent.modeler), loader.build(agent.decider)
+            self._keeps_observations = self._modeler_may_catch_up()
             for part, plugin in zip(agent.parts, (self._modeler, self._decider), strict=True):
                 with loader.workspace(part):
                     plugin.warm_up()
@@ -71,7 +73,7 @@ class LocalRunner:
         return self._attempt(build)
 
     def decide(self, observation: Any, seconds: float) -> Answer:
-        if type(self._modeler).observe is not Modeler.observe:
+        if self._keeps_observations:
             self._unseen.append(observation)
         if not self._loader.alone and is_debugger_attached():
             seconds = math.inf
@@ -132,6 +134,13 @@ class LocalRunner:
 
     def close(self) -> None:
         self._unseen.clear()
+
+    def _modeler_may_catch_up(self) -> bool:
+        """A whole game's observations are slow to keep, so they are kept only if they can be of use."""
+        if type(self._modeler).observe is Modeler.observe:
+            return False
+        # The mark is not inherited, since a subclass may well use the model.
+        return self._agent.modeler.hears_game_over or not vars(type(self._decider)).get("_needs_no_model")
 
     def _catch_up(self) -> None:
         """Observations wait until a model is wanted, so an unused modeler costs nothing."""

@@ -19,7 +19,7 @@ ATTEMPTS = 3
 
 def play_job(plan: Plan, job: Job, hosting: Hosting) -> Played:
     match = plan.match(job)
-    log = run_match(match, hosting)
+    log = run_match(match, hosting, keep_moves=job.keep_log)
     if job.variant is not None:  # a search has hundreds, and each plays only a game or two
         hosting.retire(match.agents[0])
     return Played(job.number, log.result, log.to_bytes() if job.keep_log else None)

@@ -110,3 +110,29 @@ def test_a_seed_repeats_with_several_policies(tmp_path):
     assert [seat.score for seat in first] == [seat.score for seat in second]
     assert [(seat.faults, seat.refused) for seat in first] == [(0, 0)] * 2
     assert first[0].parts["revenue"] > 0
+
+
+class Curious(Dummy):
+    def decide(self, turn):
+        assert turn.model.observation.day == turn.observation.day
+        return super().decide(turn)
+
+
+class Counting(Yesterday):
+    days_seen = 0
+
+    def observe(self, observation):
+        super().observe(observation)
+        self.days_seen += 1
+
+    def model(self, observation):
+        assert self.days_seen == observation.day + 1
+        return super().model(observation)
+
+
+def test_a_subclass_of_dummy_that_uses_the_model_gets_one_that_saw_every_day(tmp_path):
+    path = tmp_path / "short.toml"
+    path.write_text('game = "scm"\n[rules]\ndays = 5\nseats = 1\n')
+    agent = f"{__name__}:Counting+{__name__}:Curious"
+    [seat] = tacsim.play(path, [agent], isolation="none").seats
+    assert seat.faults == 0
