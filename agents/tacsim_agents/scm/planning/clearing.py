@@ -16,8 +16,9 @@ damped Newton's method minimises. An activity spans at most two periods, so the 
 from typing import NamedTuple
 
 import numpy as np
+from numpy.typing import NDArray
 
-from tacsim.util.arrays import Floats, Ints
+from tacsim.util.arrays import Floats
 from tacsim.util.compiled import compiled, subroutine
 from tacsim_agents.scm.planning.sales import Market, units_sold
 
@@ -36,8 +37,8 @@ _POINTS, _WEIGHTS = np.polynomial.legendre.leggauss(5)
 class Activities(NamedTuple):
     """A table with a row for each activity."""
 
-    goods: Ints
-    """By activity, the goods it touches, as period * goods in a period + good."""
+    goods: NDArray[np.uint64]
+    """By activity, the goods it touches, as period * goods in a period + good. Unsigned is faster."""
     yields: Floats
     """How much of each it makes; negative for what it uses. Columns that it does not need come last, as 0."""
     cost: Floats
@@ -120,12 +121,10 @@ def _curvature(
             for m in range(goods.shape[1]):
                 if yields[j, m] == 0:
                     break
-                for n in range(goods.shape[1]):
-                    if yields[j, n] == 0:
-                        break
-                    if goods[j, m] >= goods[j, n]:
-                        entry = activities.gain[j] * yields[j, m] * yields[j, n]
-                        band[goods[j, n], goods[j, m] - goods[j, n]] += entry
+                weight = activities.gain[j] * yields[j, m]
+                for n in range(m + 1):
+                    low, high = min(goods[j, m], goods[j, n]), max(goods[j, m], goods[j, n])
+                    band[low, high - low] += weight * yields[j, n]
     return band
 
 

@@ -14,7 +14,7 @@ from functools import cache
 from itertools import pairwise
 
 import numpy as np
-from numpy.typing import ArrayLike
+from numpy.typing import ArrayLike, NDArray
 
 from tacsim.util.arrays import Floats, Ints
 from tacsim_agents.scm.planning.clearing import Activities
@@ -71,7 +71,7 @@ class Economy:
 
 
 @cache
-def _layout(periods: int) -> tuple[Ints, Floats, list[slice]]:
+def _layout(periods: int) -> tuple[NDArray[np.uint64], Floats, list[slice]]:
     """The `goods` and `yields` of `Activities`, and where each of the five kinds lies among them."""
     first = GOODS * np.arange(periods)[:, None]
     pcs, stored = first + np.arange(PCS.stop), first[:-1] + np.arange(CYCLE)
@@ -86,7 +86,7 @@ def _layout(periods: int) -> tuple[Ints, Floats, list[slice]]:
     ]
     ends = np.cumsum([0, *(terms[0][0].size for terms in kinds)]).tolist()
     places = [slice(*pair) for pair in pairwise(ends)]
-    goods, yields = np.zeros((ends[-1], _MOST_GOODS), np.int64), np.zeros((ends[-1], _MOST_GOODS))
+    goods, yields = np.zeros((ends[-1], _MOST_GOODS), np.uint64), np.zeros((ends[-1], _MOST_GOODS))
     for terms, place in zip(kinds, places, strict=True):
         for n, (good, amount) in enumerate(terms):
             goods[place, n] = np.broadcast_to(good, terms[0][0].shape).ravel()
