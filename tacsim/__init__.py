@@ -4,7 +4,7 @@ from typing import TYPE_CHECKING
 
 from tacsim.util.lazy import lazy_exports
 
-__version__ = "1.1.0"
+__version__ = "1.2.0"
 
 if TYPE_CHECKING:
     from tacsim.checking import check

@@ -131,3 +131,12 @@ def draw_paths(mean: Paths, rules: ScmRules, guesses: Floats, count: int, rng: n
         np.maximum(mean.rival_prices + pcs, _LOWEST * mean.rival_prices),
         np.maximum(mean.component_prices + components[:, LINE_COMPONENT], _LOWEST * mean.component_prices),
     )
+
+
+def centred(paths: Paths, mean: Paths, spread: float) -> Paths:
+    """The paths, moved so that they average to the one in `mean`, and `spread` times as far from it.
+
+    A small sample would otherwise expect a boom or a slump by chance. A single path becomes the mean.
+    """
+    pairs = zip(paths, mean, strict=True)
+    return Paths(*(np.maximum(0, middle + spread * (drawn - drawn.mean(axis=0))) for drawn, middle in pairs))

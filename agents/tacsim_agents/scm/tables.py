@@ -46,6 +46,7 @@ PARTS = np.array([[COMPONENT_ROW[part] for part in sku.components] for sku in SK
 """The four component rows of each SKU."""
 RECIPES = (PARTS[:, :, None] == np.arange(len(COMPONENTS))).any(axis=1).astype(np.float64)
 """SKUs by components: 1 where the SKU takes the component."""
+_USE_PER_CYCLE = RECIPES.mean(axis=0) / CYCLES.mean()
 
 
 class CustomerTable(NamedTuple):
@@ -118,6 +119,12 @@ def clipped(values: Ints, low: int, high: int) -> Ints:
 def factory_size(observation: Observation) -> float:
     """Relative to the standard factory, for which the agents' buffers and lot sizes are stated."""
     return observation.rules.factory_cycles / _STANDARD_CYCLES
+
+
+def full_use(observation: Observation) -> Floats:
+    """The components that the factory uses in a day, when it is full and builds all SKUs alike."""
+    use: Floats = _USE_PER_CYCLE * observation.rules.factory_cycles
+    return use
 
 
 def pc_stock(observation: Observation) -> Ints:

@@ -3,9 +3,11 @@
 from dataclasses import replace
 
 from tacsim_agents.scm.deciders.saa import PLAN, Lookahead, Saa
+from tacsim_agents.scm.procurement.hedged_buying import HedgedBuyingSettings
 from tacsim_agents.scm.scheduling.by_saa import MeanScheduling
 from tacsim_agents.scm.scheduling.production_problem import ProductionSettings
 from tacsim_agents.scm.two_stage.buying_problem import ProgrammeSettings
+from tacsim_agents.scm.two_stage.hedged_planner import HedgingSettings
 
 # The mean orders are estimated from this many scenarios.
 _SCENARIOS = 24
@@ -22,8 +24,12 @@ class ExpectedValue(Saa):
         lookahead: Days of coming RFQs that the mean holds, in scheduling.
     """
 
-    _PLAN = replace(PLAN, discount=0.37)
-    _PROGRAMME = ProgrammeSettings(fair_price=0.505, patience=0.52, pace=1.45)
+    _PLAN = replace(PLAN, discount=0.25)
+    _PROGRAMME = ProgrammeSettings(
+        foresight=0.011, haste=0.08, opening=0.052, fair_price=0.507, patience=0.43
+    )
+    _HEDGING = HedgingSettings(bid_weight=0.3)
+    _BUYING = HedgedBuyingSettings(far_cover=0.62)
 
     def __init__(self, *, lookahead: Lookahead = 3) -> None:
         super().__init__(lookahead=lookahead)

@@ -20,7 +20,7 @@ Lookahead = Annotated[int, Field(ge=0, le=20)]
 
 # `PlanSettings`' own defaults are those of `deep-maize`.
 PLAN = PlanSettings(
-    discount=0.36,
+    discount=0.22,
     doubt=0.13,
     hedge_days=17,
     reversion=0.2,
@@ -54,7 +54,10 @@ class Saa(WaryManufacturer):
         bargains: Whether to keep asking for small lots at low prices.
     """
 
-    _PLAN, _PROGRAMME = PLAN, ProgrammeSettings()
+    _PLAN = PLAN
+    _PROGRAMME = ProgrammeSettings()
+    _HEDGING = HedgingSettings()
+    _BUYING = HedgedBuyingSettings()
 
     def __init__(
         self,
@@ -68,9 +71,9 @@ class Saa(WaryManufacturer):
     ) -> None:
         super().__init__()
         sampling = Sampling(scenarios, policies, evaluations)
-        planner = HedgedPlanner(self._PLAN, self._PROGRAMME, HedgingSettings(), sampling, buy_ahead)
+        planner = HedgedPlanner(self._PLAN, self._PROGRAMME, self._HEDGING, sampling, buy_ahead)
         self._planner = planner
-        self.procurement = HedgedBuying(planner, HedgedBuyingSettings(), horizon=buy_ahead, bargains=bargains)
+        self.procurement = HedgedBuying(planner, self._BUYING, horizon=buy_ahead, bargains=bargains)
         self.bidding = ValueBidding(planner, BiddingSettings())
         self.scheduling = SaaScheduling(
             planner, ProductionSettings(), lookahead, scenarios, policies, evaluations

@@ -67,9 +67,9 @@ class PlanSettings:
     hedge_days: float = 20
     """Days after those in which `discount` and `doubt` reach 63% of their size. Fewer is warier."""
     reversion: float = 0.0
-    """The share of the way that distant rival bids are moved from the forecast to their components' cost plus
-    `usual_margin`, since rivals who pay what we pay compete any other margin away. More trusts the forecast
-    less, and holds stock through a spell of low prices."""
+    """The share of the way that distant rival bids are raised from a lower forecast to their components' cost
+    plus `usual_margin`, since rivals who pay what we pay cannot go on selling for less. More holds stock
+    through a spell of low prices."""
     reversion_days: float = 5
     """Days ahead in which that reaches 63% of its size."""
     usual_margin: float = 0.07
@@ -161,18 +161,23 @@ class PlanModel:
         means: Floats = np.add.reduceat(daily[:, : len(self.period_of)], self.starts, axis=1) / self.lengths
         return means
 
-    def market(self, demand: Floats, rival_prices: Floats) -> Market:
+    def market(self, demand: Floats, rival_prices: Floats, more_discount: float = 0) -> Market:
         """The customers, given tables like those of a `Forecast`."""
         settings = self._settings
         distance = 1 - np.exp(-np.maximum(0, self.starts - settings.unhedged_days) / settings.hedge_days)
         market = market_by_period(self.forecast, self.period_of, (demand, rival_prices + self._repricing))
-        return market.hedged(settings.discount * distance, settings.doubt * distance)
+        return market.hedged((settings.discount + more_discount) * distance, settings.doubt * distance)
 
-    def solve(self, market: Market, supply_prices: Floats, endowment: Floats, start: Floats) -> Floats:
-        """The prices of the best plan, found from those in `start`, which may have other periods."""
+    def solve(
+        self, market: Market, supply_prices: Floats, endowment: Floats, start: Floats, slack: float = 1
+    ) -> Floats:
+        """The prices of the best plan, found from those in `start`, which may have other periods.
+
+        `slack` multiplies the amounts by which goods may be out of balance.
+        """
         self.economy.set_supply(supply_prices, self.supply_gains)
         start = start.take(np.arange(len(self.starts)), axis=0, mode="clip").ravel()
-        prices = clear(self.economy.activities, market, endowment.ravel(), start, self._tolerance)
+        prices = clear(self.economy.activities, market, endowment.ravel(), start, slack * self._tolerance)
         return prices.reshape(-1, GOODS)
 
     def profit(self, market: Market, endowment: Floats, prices: Floats, reference: Floats) -> float:
@@ -208,7 +213,7 @@ def _repricing(forecast: Forecast, settings: PlanSettings) -> Floats:
     usual = (RECIPES @ quotes.mean(axis=1))[:, None] + np.outer(NOMINAL, margin)
     reverted = settings.reversion * (1 - np.exp(-ahead / settings.reversion_days))
     sell_off = settings.clearance * np.exp(-ahead[::-1] / settings.clearance_days)
-    repricing: Floats = reverted * (usual - forecast.rival_prices) - np.outer(NOMINAL, sell_off)
+    repricing: Floats = reverted * np.maximum(0, usual - forecast.rival_prices) - np.outer(NOMINAL, sell_off)
     return repricing
 
 

@@ -17,6 +17,9 @@ from tacsim_agents.scm.planning.best_bid import odds_at, table_position
 from tacsim_agents.scm.planning.factory_calendar import last_slots
 from tacsim_agents.scm.tables import NOMINAL, SEGMENT, SKUS_IN_SEGMENT, add_at
 
+# A share of the nominal price, and well below any spread of rivals' bids that is seen in play.
+_LIKE_PREMIUMS = 0.02
+
 
 class Market(NamedTuple):
     """Customers by the period in which their PCs must be built. Prices are shares of the nominal price."""
@@ -37,6 +40,15 @@ class Market(NamedTuple):
     def hedged(self, discount: Floats | float, doubt: Floats | float) -> "Market":
         """The market with its rivals' bids lowered by `discount`, and their spread widened by `doubt`."""
         return self._replace(median=self.median - discount, spread=self.spread + doubt)
+
+    def with_like_leads_merged(self) -> "Market":
+        """Nearly the same market, and quicker to solve: lead times whose premiums are alike count as one."""
+        kinds = np.rint((self.lead_premium - self.lead_premium.min()) / _LIKE_PREMIUMS)
+        members = kinds[:, None] == np.unique(kinds)
+        return self._replace(
+            lead_shares=self.lead_shares @ members,
+            lead_premium=self.lead_premium @ members / members.sum(axis=0),
+        )
 
 
 @compiled

@@ -15,9 +15,8 @@ from tacsim_agents.scm.forecast import Forecast
 from tacsim_agents.scm.planning.plan_model import Plan
 from tacsim_agents.scm.plugins import ScmTurn
 from tacsim_agents.scm.procurement.forward_buying import BuyingSettings, ForwardBuying
-from tacsim_agents.scm.procurement.measures import full_use
 from tacsim_agents.scm.procurement.requests import SupplierRequests
-from tacsim_agents.scm.tables import BASE_PRICES, factory_size
+from tacsim_agents.scm.tables import BASE_PRICES, factory_size, full_use
 from tacsim_agents.scm.two_stage.hedged_planner import HedgedPlanner, Lot
 from tacsim_markets.scm import SupplierOffer
 
@@ -29,7 +28,7 @@ _DAYS_EARLY = 3
 
 @dataclass(frozen=True)
 class HedgedBuyingSettings(BuyingSettings):
-    far_cover: float = 0.62
+    far_cover: float = 0.68
     """As in `BuyingSettings`. While the programme has an answer, it applies only within `near_days`."""
     near_days: int = 40
     """Days ahead that are covered day by day. Fewer leaves more to the programme's coarse periods."""

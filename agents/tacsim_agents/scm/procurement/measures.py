@@ -6,15 +6,6 @@ from tacsim.util.arrays import Floats
 from tacsim_agents.scm.forecast import Forecast
 from tacsim_agents.scm.planning.supply import cheapest_prices
 from tacsim_agents.scm.tables import CYCLES, NOMINAL, RECIPES, pc_stock
-from tacsim_markets.scm import Observation
-
-_USE_PER_CYCLE = RECIPES.mean(axis=0) / CYCLES.mean()
-
-
-def full_use(observation: Observation) -> Floats:
-    """The components that the factory uses in a day, when it is full and builds all SKUs alike."""
-    use: Floats = _USE_PER_CYCLE * observation.rules.factory_cycles
-    return use
 
 
 def unsold_pcs(forecast: Forecast) -> Floats:

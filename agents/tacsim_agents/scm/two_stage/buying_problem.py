@@ -10,7 +10,7 @@ purchases are charged for their foresight.
 The L-shaped method solves this. The plan's prices say what one more component would add to profit(x, s), so
 each round of S plans gives a plane above the mean profit, a *cut*. SCIP then picks the next x under all the
 cuts so far (`master`). A plane cannot show that each further component is worth less, so the first steps go
-too far. If the rounds end with no gain, the last step is therefore shortened.
+too far. Each request therefore has a cap, and if the rounds end with no gain, those that overshot are cut.
 """
 
 from dataclasses import dataclass
@@ -23,12 +23,12 @@ from tacsim.saa import Solution, TwoStageProblem
 from tacsim.saa.scip import ReusedModel
 from tacsim.util.arrays import Floats
 from tacsim.util.tuples import as_rows
-from tacsim_agents.scm.forecast_paths import Paths
+from tacsim_agents.scm.forecast_paths import Paths, centred
 from tacsim_agents.scm.planning.economy import COMPONENTS
 from tacsim_agents.scm.planning.plan_model import PlanModel
 from tacsim_agents.scm.planning.sales import Market
 from tacsim_agents.scm.planning.supply import cheapest_prices, usable_offers
-from tacsim_agents.scm.tables import BASE_PRICES, COMPONENT_ROW
+from tacsim_agents.scm.tables import BASE_PRICES, COMPONENT_ROW, full_use
 from tacsim_agents.scm.two_stage.master import Choices, Cut, best_amounts
 
 # A request's price rises with its size in steps, which end at these shares of the base price above the quote.
@@ -39,22 +39,33 @@ _STEPS = np.array([0, 0.01, 0.02, 0.04, 0.08, 0.16])
 class ProgrammeSettings:
     """Prices are shares of a component's base price."""
 
-    foresight: float = 0.002
+    foresight: float = 0.007
     """Added to the second stage's prices, since it buys knowing the whole path. More buys earlier."""
-    opening: float = 0.055
+    haste: float = 0.11
+    """Added to them as well for the nearest periods, which would have to be bought at short notice. More
+    leaves less to the day-by-day cover."""
+    haste_days: float = 25
+    """Days ahead in which that fades by a factor e."""
+    opening: float = 0.04
     """Added to them on the first day, when the quotes hold no rival's orders yet. More races rivals for the
     empty order books."""
     opening_days: float = 4
     """Days in which that fades by a factor e."""
     fair_price: float = 0.52
     """What a buyer who can wait for the cheap days pays in the long run. More buys ahead at higher quotes."""
-    patience: float = 0.45
+    patience: float = 0.35
     """The share of the way that distant expected prices are moved to that. More leans less on the quotes."""
     patience_days: float = 50
     """Days ahead in which that reaches 63% of its size."""
-    pace: float = 1.15
+    pace: float = 1.4
     """Scales the size of today's requests, for a given gain on each unit. More acts on a low quote at once,
     and less spreads purchases over many days' quotes and forecasts."""
+    reach: float = 0.5
+    """The most that one solve requests for a period, as a share of what a full factory would use in it."""
+    discount: float = 0.11
+    """Added to the plan's `discount`. More commits to less, and leaves the daily plan as it is."""
+    spread: float = 1.4
+    """Multiplies each path's distance from their mean. More allows for a forecast that is too sure."""
     first_slot: int = 7
     """Requests are chosen for the periods from this slot on. Nearer needs are covered day by day."""
     refusal_cost: float = 0.08
@@ -63,7 +74,9 @@ class ProgrammeSettings:
     """The most rounds of cuts. More comes nearer the sample's optimum, but also its noise, and takes
     longer."""
     retreats: int = 2
-    """The most times that the last step is then shortened. At 0, a step that went too far buys nothing."""
+    """The most times that the last step is then cut. At 0, a step that went too far buys nothing."""
+    slack: float = 4
+    """Multiplies the amounts by which a path's plan may fail to balance. More is quicker, and rougher."""
     gap: float = 500
     """Dollars. The rounds end once no first stage could gain more than this."""
 
@@ -124,20 +137,26 @@ class BuyingProblem(TwoStageProblem):
         steps = _STEPS[:, None, None] * BASE_PRICES
         step_costs = model.quotes.T + (steps[:-1] + steps[1:]) / 2
         self._step_sizes = settings.pace * gains * is_open[:, None] * np.diff(steps, axis=0)
+        most_steps = self._in_steps(settings.reach * np.outer(model.lengths, full_use(observation)))
         refusal_costs = self._offered * (settings.refusal_cost * BASE_PRICES[part] - price)
         self.choices = Choices(
             costs=np.append(step_costs, refusal_costs),
-            most=np.append(self._step_sizes, np.ones(len(part))),
+            most=np.append(most_steps, np.ones(len(part))),
             whole=np.arange(step_costs.size + len(part)) >= step_costs.size,
         )
 
     def sample(self, count: int, rng: np.random.Generator) -> list[Scenario]:
-        return self.scenarios(self._model.forecast.sample_paths(count, rng))
+        forecast = self._model.forecast
+        paths = forecast.sample_paths(count, rng)
+        return self.scenarios(centred(paths, forecast.mean_path(), self._settings.spread))
 
     def scenarios(self, paths: Paths) -> list[Scenario]:
         model, charge = self._model, _charge_for_waiting(self._model, self._settings)
         return [
-            Scenario(model.market(demand, rivals), model.period_means(cheapest_prices(components)) + charge)
+            Scenario(
+                model.market(demand, rivals, self._settings.discount).with_like_leads_merged(),
+                model.period_means(cheapest_prices(components)) + charge,
+            )
             for demand, rivals, components in zip(*paths, strict=True)
         ]
 
@@ -147,17 +166,17 @@ class BuyingProblem(TwoStageProblem):
         best, bound = Solution(None, -np.inf), np.inf
         cuts: list[Cut] = []
         while outcomes := self._second_stage(amounts, scenarios, starts, deadline):
-            starts = [outcome.prices for outcome in outcomes]
             mean = _Recourse(*(np.mean(each, axis=0) for each in zip(*outcomes, strict=True)))
             value = float(mean.profit - self.choices.costs @ amounts)
             if value > best.value:
                 best = Solution(self._commitment(amounts, mean), value)
+                starts = [outcome.prices for outcome in outcomes]
             cuts.append(self._cut(amounts, mean))
             if len(cuts) >= self._settings.rounds:
                 overshot = amounts.any() and not best.policy.amounts.any()
                 if not overshot or len(cuts) >= self._settings.rounds + self._settings.retreats:
                     break
-                amounts = self._shortened(amounts, cuts[0], loss=best.value - value)
+                amounts = self._cut_back(amounts, best.policy.limits, mean.limits)
                 continue
             proposal = best_amounts(self._scip, self.choices, cuts, deadline)
             if proposal is None:
@@ -172,14 +191,19 @@ class BuyingProblem(TwoStageProblem):
         rewards: Floats = np.array([each.profit for each in outcomes]) - self.choices.costs @ policy.amounts
         return rewards
 
-    def _shortened(self, amounts: Floats, first: Cut, loss: float) -> Floats:
-        """The top of the parabola that rises from buying nothing as `first` does, and loses `loss` here."""
-        promised = max(1.0, float((first.slopes - self.choices.costs) @ amounts))
+    def _cut_back(self, amounts: Floats, worth_before: Floats, worth_after: Floats) -> Floats:
+        """Ends each request where its price meets its worth, which is taken to fall evenly as it grows."""
         requests, refusals = self._split(amounts)
-        fewer = requests * promised / (2 * (promised + loss))
-        # Smaller requests fill only the cheapest steps of the price.
+        first_gain = np.maximum(0, worth_before - self._model.quotes.T)
+        fall = np.maximum(0, worth_before - worth_after) + requests * self._price_rise / self._settings.pace
+        kept = np.divide(first_gain, fall, out=np.ones_like(fall), where=fall > first_gain)
+        return np.append(self._in_steps(kept * requests), refusals)
+
+    def _in_steps(self, requests: Floats) -> Floats:
+        """By step, period and component. The cheapest steps are filled first."""
         cheaper_steps = self._step_sizes.cumsum(axis=0) - self._step_sizes
-        return np.append(np.clip(fewer - cheaper_steps, 0, self._step_sizes), refusals)
+        steps: Floats = np.clip(requests - cheaper_steps, 0, self._step_sizes)
+        return steps
 
     def _split(self, amounts: Floats) -> tuple[Floats, Floats]:
         """The requests by period and component, and the refusals."""
@@ -201,7 +225,7 @@ class BuyingProblem(TwoStageProblem):
             if deadline.expired():
                 deadline.note_cut()
                 return []
-            prices = model.solve(market, later + rise.T, endowment, start)
+            prices = model.solve(market, later + rise.T, endowment, start, self._settings.slack)
             profit = model.profit(market, endowment, prices, self._start) - (requests * rise).sum() / 2
             outcomes.append(_Recourse(profit, prices, np.minimum(later.T, prices[:, COMPONENTS] - rise)))
         return outcomes
@@ -221,7 +245,8 @@ def _charge_for_waiting(model: PlanModel, settings: ProgrammeSettings) -> Floats
     """By component and period: the dollars that are added to every path's later prices."""
     forecast, base = model.forecast, BASE_PRICES[:, None]
     rush = settings.opening * np.exp(-forecast.observation.day / settings.opening_days)
-    premium = (settings.foresight + rush) * (model.starts >= settings.first_slot)
+    haste = settings.haste * np.exp(-model.starts / settings.haste_days)
+    premium = (settings.foresight + rush + haste) * (model.starts >= settings.first_slot)
     expected = model.period_means(cheapest_prices(forecast.mean_path().component_prices[0]))
     pull = settings.patience * (1 - np.exp(-model.starts / settings.patience_days))
     charge: Floats = premium * base + pull * (settings.fair_price * base - expected)

@@ -11,13 +11,15 @@ from tacsim_agents.scm.planning.economy import COMPONENTS, CYCLE, LIST_PRICES, P
 from tacsim_agents.scm.planning.plan_model import PlanModel, PlanSettings
 from tacsim_agents.scm.planning.sales import units_sold
 from tacsim_agents.scm.planning.supply import holding_rate
-from tacsim_agents.scm.tables import BASE_PRICES, CYCLES, LINE_COMPONENT, NOMINAL, RECIPES
+from tacsim_agents.scm.tables import BASE_PRICES, CYCLES, LINE_COMPONENT, NOMINAL, RECIPES, full_use
 from tacsim_agents.scm.two_stage.buying_problem import BuyingProblem, ProgrammeSettings
 from tacsim_agents.scm.warm_up import example_observation
 from tacsim_markets.scm import RequestQuote, ScmRules, SupplierOffer
 
 PLAN = PlanSettings(period_starts=(0, 4, 20))
-EXACT = ProgrammeSettings(foresight=0, opening=0, patience=0, pace=1, rounds=80, gap=200)
+EXACT = ProgrammeSettings(
+    foresight=0, haste=0, opening=0, patience=0, pace=1, reach=100, discount=0, slack=1, rounds=80, gap=200
+)
 
 
 def problem_on(offers=(), settings=EXACT, horizon=100):
@@ -114,7 +116,7 @@ def test_it_buys_ahead_only_if_later_prices_are_higher():
     assert cheaper == 0
 
 
-def test_a_step_that_goes_too_far_is_shortened_until_it_gains():
+def test_a_step_that_goes_too_far_is_cut_back_until_it_gains():
     """Later prices are so high that the first cut asks for far more than the factory can use."""
 
     def gain(**changes):
@@ -125,6 +127,24 @@ def test_a_step_that_goes_too_far_is_shortened_until_it_gains():
 
     assert gain(rounds=2, retreats=0) == pytest.approx(0, abs=1)
     assert gain() > gain(rounds=2) > 1_000_000
+
+
+def test_one_solve_requests_no_more_than_its_reach():
+    model, _ = problem_on()
+    use = np.outer(model.lengths, full_use(model.forecast.observation))
+    free, held = (solved((80, 1.0, 0.8), settings=replace(EXACT, reach=r, rounds=4)) for r in (100, 0.1))
+    assert (free.requests / use).max() > 0.3
+    assert (held.requests / use).max() == pytest.approx(0.1)
+
+
+def test_a_small_sample_expects_what_the_forecast_does():
+    model, problem = problem_on()
+    [mean] = problem.scenarios(model.forecast.mean_path())
+    sample = problem.sample(3, np.random.default_rng(0))
+    for table in (lambda each: each.market.requested, lambda each: each.market.median):
+        drawn = np.array([table(each) for each in sample])
+        np.testing.assert_allclose(drawn.mean(axis=0), table(mean), rtol=0.01)
+        assert drawn[:, :, -1].std(axis=0).min() > 0.01 * table(mean)[:, -1].min()
 
 
 def test_it_buys_less_for_an_uncertain_demand_than_for_its_mean():

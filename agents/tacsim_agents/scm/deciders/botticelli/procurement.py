@@ -16,9 +16,8 @@ from tacsim_agents.scm.forecast import Forecast
 from tacsim_agents.scm.manufacturer import Procurement
 from tacsim_agents.scm.planning.supply import cheapest_prices, last_useful_day, usable_offers
 from tacsim_agents.scm.plugins import ScmTurn
-from tacsim_agents.scm.procurement.measures import full_use
 from tacsim_agents.scm.procurement.requests import SupplierRequests
-from tacsim_agents.scm.tables import BASE_PRICES, factory_size
+from tacsim_agents.scm.tables import BASE_PRICES, factory_size, full_use
 from tacsim_markets.scm import AcceptOffer, RequestQuote
 
 

@@ -14,7 +14,7 @@ from tacsim_agents.scm.deciders.botticelli.win_lines import WinModel
 from tacsim_agents.scm.forecast import Forecast
 from tacsim_agents.scm.planning.supply import usable_offers
 from tacsim_agents.scm.plugins import ScmTurn
-from tacsim_agents.scm.procurement.measures import component_margins, full_use, patient_prices, unsold_pcs
+from tacsim_agents.scm.procurement.measures import component_margins, patient_prices, unsold_pcs
 from tacsim_agents.scm.tables import (
     BASE_PRICES,
     CYCLES,
@@ -24,6 +24,7 @@ from tacsim_agents.scm.tables import (
     SEGMENT,
     SKUS_IN_SEGMENT,
     factory_size,
+    full_use,
 )
 from tacsim_markets.scm import Observation
 

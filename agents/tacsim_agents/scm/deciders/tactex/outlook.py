@@ -17,8 +17,8 @@ from tacsim_agents.scm.forecast import Forecast
 from tacsim_agents.scm.planning.sales import market_by_period
 from tacsim_agents.scm.planning.supply import usable_offers
 from tacsim_agents.scm.plugins import ScmTurn
-from tacsim_agents.scm.procurement.measures import full_use, patient_prices, unsold_pcs
-from tacsim_agents.scm.tables import BASE_PRICES, IS_CPU, RECIPES, factory_size
+from tacsim_agents.scm.procurement.measures import patient_prices, unsold_pcs
+from tacsim_agents.scm.tables import BASE_PRICES, IS_CPU, RECIPES, factory_size, full_use
 from tacsim_markets.scm import Observation
 
 
