@@ -77,6 +77,12 @@ def test_changing_an_agent_changes_none_of_the_worlds_draws(watched):
     assert all(one != other for one, other in zip(worlds[0], worlds[2], strict=True))
 
 
+def test_a_game_is_the_same_whether_or_not_its_moves_are_kept(tmp_path):
+    kept, unkept = (tacsim.play("classic", seed=3, out=out, isolation="none") for out in (tmp_path, None))
+    assert [seat.parts for seat in kept.seats] == [seat.parts for seat in unkept.seats]
+    assert any(seat.score for seat in unkept.seats)
+
+
 def test_a_share_of_a_deadline_reports_its_cuts_to_the_whole():
     whole = Deadline(100)
     part = whole.share(0.5)
