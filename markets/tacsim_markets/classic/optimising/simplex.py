@@ -320,5 +320,6 @@ def _subtract(target: Floats, factor: float, source: Floats) -> None:
 def _dot(left: Floats, right: Floats) -> float:
     total = 0.0
     for index in range(len(left)):
-        total += left[index] * right[index]
+        if right[index]:  # few are not 0, and each addition must wait for the one before
+            total += left[index] * right[index]
     return total
