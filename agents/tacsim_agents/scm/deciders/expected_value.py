@@ -24,12 +24,19 @@ class ExpectedValue(Saa):
         lookahead: Days of coming RFQs that the mean holds, in scheduling.
     """
 
-    _PLAN = replace(PLAN, discount=0.25)
+    _PLAN = replace(PLAN, discount=0.33, doubt=0.17, reversion=0.23)
     _PROGRAMME = ProgrammeSettings(
-        foresight=0.011, haste=0.08, opening=0.052, fair_price=0.507, patience=0.43
+        foresight=0.005,
+        haste=0.15,
+        opening=0.041,
+        fair_price=0.503,
+        patience=0.52,
+        pace=1.5,
+        reach=0.42,
+        discount=0.105,
     )
-    _HEDGING = HedgingSettings(bid_weight=0.3)
-    _BUYING = HedgedBuyingSettings(far_cover=0.62)
+    _HEDGING = HedgingSettings(bid_weight=0.24)
+    _BUYING = HedgedBuyingSettings(far_cover=0.62, cpu_far_cover=0.45, near_days=42)
 
     def __init__(self, *, lookahead: Lookahead = 3) -> None:
         super().__init__(lookahead=lookahead)

@@ -20,10 +20,10 @@ Lookahead = Annotated[int, Field(ge=0, le=20)]
 
 # `PlanSettings`' own defaults are those of `deep-maize`.
 PLAN = PlanSettings(
-    discount=0.22,
-    doubt=0.13,
+    discount=0.27,
+    doubt=0.11,
     hedge_days=17,
-    reversion=0.2,
+    reversion=0.22,
     clearance=0.22,
     holding=1.15,
     cpu_buffer=110,

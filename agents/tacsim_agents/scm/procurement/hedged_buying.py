@@ -28,9 +28,10 @@ _DAYS_EARLY = 3
 
 @dataclass(frozen=True)
 class HedgedBuyingSettings(BuyingSettings):
-    far_cover: float = 0.68
+    far_cover: float = 0.67
     """As in `BuyingSettings`. While the programme has an answer, it applies only within `near_days`."""
-    near_days: int = 40
+    cpu_far_cover: float = 0.49
+    near_days: int = 37
     """Days ahead that are covered day by day. Fewer leaves more to the programme's coarse periods."""
     near_requests: int = 3
     """The most requests for each component that this may take. More leaves fewer for lots and bargains."""

@@ -39,32 +39,32 @@ _STEPS = np.array([0, 0.01, 0.02, 0.04, 0.08, 0.16])
 class ProgrammeSettings:
     """Prices are shares of a component's base price."""
 
-    foresight: float = 0.007
+    foresight: float = 0.008
     """Added to the second stage's prices, since it buys knowing the whole path. More buys earlier."""
-    haste: float = 0.11
+    haste: float = 0.13
     """Added to them as well for the nearest periods, which would have to be bought at short notice. More
     leaves less to the day-by-day cover."""
     haste_days: float = 25
     """Days ahead in which that fades by a factor e."""
-    opening: float = 0.04
+    opening: float = 0.048
     """Added to them on the first day, when the quotes hold no rival's orders yet. More races rivals for the
     empty order books."""
     opening_days: float = 4
     """Days in which that fades by a factor e."""
-    fair_price: float = 0.52
+    fair_price: float = 0.515
     """What a buyer who can wait for the cheap days pays in the long run. More buys ahead at higher quotes."""
-    patience: float = 0.35
+    patience: float = 0.36
     """The share of the way that distant expected prices are moved to that. More leans less on the quotes."""
     patience_days: float = 50
     """Days ahead in which that reaches 63% of its size."""
     pace: float = 1.4
     """Scales the size of today's requests, for a given gain on each unit. More acts on a low quote at once,
     and less spreads purchases over many days' quotes and forecasts."""
-    reach: float = 0.5
+    reach: float = 0.48
     """The most that one solve requests for a period, as a share of what a full factory would use in it."""
-    discount: float = 0.11
+    discount: float = 0.085
     """Added to the plan's `discount`. More commits to less, and leaves the daily plan as it is."""
-    spread: float = 1.4
+    spread: float = 1.9
     """Multiplies each path's distance from their mean. More allows for a forecast that is too sure."""
     first_slot: int = 7
     """Requests are chosen for the periods from this slot on. Nearer needs are covered day by day."""
