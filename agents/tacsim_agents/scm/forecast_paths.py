@@ -137,6 +137,7 @@ def centred(paths: Paths, mean: Paths, spread: float) -> Paths:
     """The paths, moved so that they average to the one in `mean`, and `spread` times as far from it.
 
     A small sample would otherwise expect a boom or a slump by chance. A single path becomes the mean.
+    What would fall below 0 is held there, which raises the average a little if `spread` is large.
     """
     pairs = zip(paths, mean, strict=True)
     return Paths(*(np.maximum(0, middle + spread * (drawn - drawn.mean(axis=0))) for drawn, middle in pairs))

@@ -20,9 +20,10 @@ Lookahead = Annotated[int, Field(ge=0, le=20)]
 
 # `PlanSettings`' own defaults are those of `deep-maize`.
 PLAN = PlanSettings(
-    discount=0.27,
+    discount=0.245,
     doubt=0.11,
-    hedge_days=17,
+    unhedged_days=1,
+    hedge_days=7,
     reversion=0.22,
     clearance=0.22,
     holding=1.15,
@@ -65,7 +66,7 @@ class Saa(WaryManufacturer):
         evaluations: Count = 32,
         scenarios: Count = 12,
         policies: Count = 1,
-        lookahead: Lookahead = 3,
+        lookahead: Lookahead = 5,
         buy_ahead: Annotated[int, Field(ge=2, le=MAX_DAYS)] = MAX_DAYS,
         bargains: bool = True,
     ) -> None:

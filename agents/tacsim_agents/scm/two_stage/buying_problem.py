@@ -41,32 +41,34 @@ class ProgrammeSettings:
 
     foresight: float = 0.008
     """Added to the second stage's prices, since it buys knowing the whole path. More buys earlier."""
-    haste: float = 0.13
+    haste: float = 0.125
     """Added to them as well for the nearest periods, which would have to be bought at short notice. More
     leaves less to the day-by-day cover."""
     haste_days: float = 25
     """Days ahead in which that fades by a factor e."""
-    opening: float = 0.048
+    ending_days: float = 80
+    """It also shrinks in proportion once fewer days than this are left, since a surplus is then lost."""
+    opening: float = 0.045
     """Added to them on the first day, when the quotes hold no rival's orders yet. More races rivals for the
     empty order books."""
     opening_days: float = 4
     """Days in which that fades by a factor e."""
     fair_price: float = 0.515
     """What a buyer who can wait for the cheap days pays in the long run. More buys ahead at higher quotes."""
-    patience: float = 0.36
+    patience: float = 0.41
     """The share of the way that distant expected prices are moved to that. More leans less on the quotes."""
-    patience_days: float = 50
+    patience_days: float = 70
     """Days ahead in which that reaches 63% of its size."""
     pace: float = 1.4
     """Scales the size of today's requests, for a given gain on each unit. More acts on a low quote at once,
     and less spreads purchases over many days' quotes and forecasts."""
     reach: float = 0.48
     """The most that one solve requests for a period, as a share of what a full factory would use in it."""
-    discount: float = 0.085
+    discount: float = 0.12
     """Added to the plan's `discount`. More commits to less, and leaves the daily plan as it is."""
     spread: float = 1.9
     """Multiplies each path's distance from their mean. More allows for a forecast that is too sure."""
-    first_slot: int = 7
+    first_slot: int = 2
     """Requests are chosen for the periods from this slot on. Nearer needs are covered day by day."""
     refusal_cost: float = 0.08
     """For each unit of an offer that is turned down, which lowers the reputation."""
@@ -245,7 +247,8 @@ def _charge_for_waiting(model: PlanModel, settings: ProgrammeSettings) -> Floats
     """By component and period: the dollars that are added to every path's later prices."""
     forecast, base = model.forecast, BASE_PRICES[:, None]
     rush = settings.opening * np.exp(-forecast.observation.day / settings.opening_days)
-    haste = settings.haste * np.exp(-model.starts / settings.haste_days)
+    time_to_sell = len(model.period_of) / max(len(model.period_of), settings.ending_days)
+    haste = settings.haste * time_to_sell * np.exp(-model.starts / settings.haste_days)
     premium = (settings.foresight + rush + haste) * (model.starts >= settings.first_slot)
     expected = model.period_means(cheapest_prices(forecast.mean_path().component_prices[0]))
     pull = settings.patience * (1 - np.exp(-model.starts / settings.patience_days))

@@ -39,7 +39,7 @@ class Lot(NamedTuple):
 
 @dataclass(frozen=True)
 class HedgingSettings:
-    every: int = 4
+    every: int = 2
     """Days from one solve to the next. Fewer follows the market more closely, and takes longer."""
     daily_until: int = 8
     """The day until which there is a solve every day, since the suppliers' order books then fill fast."""

@@ -18,7 +18,18 @@ from tacsim_markets.scm import RequestQuote, ScmRules, SupplierOffer
 
 PLAN = PlanSettings(period_starts=(0, 4, 20))
 EXACT = ProgrammeSettings(
-    foresight=0, haste=0, opening=0, patience=0, pace=1, reach=100, discount=0, slack=1, rounds=80, gap=200
+    foresight=0,
+    haste=0,
+    opening=0,
+    patience=0,
+    pace=1,
+    reach=100,
+    discount=0,
+    spread=1.4,
+    first_slot=7,
+    slack=1,
+    rounds=80,
+    gap=200,
 )
 
 
