@@ -59,6 +59,7 @@ class Saa(WaryManufacturer):
     _PROGRAMME = ProgrammeSettings()
     _HEDGING = HedgingSettings()
     _BUYING = HedgedBuyingSettings()
+    _BIDDING = BiddingSettings(queue_price=70)
 
     def __init__(
         self,
@@ -75,7 +76,7 @@ class Saa(WaryManufacturer):
         planner = HedgedPlanner(self._PLAN, self._PROGRAMME, self._HEDGING, sampling, buy_ahead)
         self._planner = planner
         self.procurement = HedgedBuying(planner, self._BUYING, horizon=buy_ahead, bargains=bargains)
-        self.bidding = ValueBidding(planner, BiddingSettings())
+        self.bidding = ValueBidding(planner, self._BIDDING)
         self.scheduling = SaaScheduling(
             planner, ProductionSettings(), lookahead, scenarios, policies, evaluations
         )
