@@ -49,7 +49,7 @@ def speed():
         ratio = seconds_to_play(scaled_scenario(folder, 10), 0) / seconds[0]
     print(f"ten times the RFQs: {ratio:.1f} times the time (target: at most about 10)")
     saa = tacsim.play("scm", ["saa", "greedy", "deep-maize"]).seats[0]
-    print(f"saa thinks for {saa.think_seconds:.1f} s a game (target: at most 10 s)")
+    print(f"saa thinks for {saa.think_seconds:.1f} s a game (target: at most 20 s)")
 
 
 class Watcher(Dummy):

@@ -7,7 +7,7 @@ import logging
 import sys
 from contextlib import suppress
 
-_COMPILING = "Compiling tacsim's numerical code for this processor, with numba. It takes under a minute, "
+_COMPILING = "Compiling tacsim's numerical code for this processor, with numba. It can take a minute, "
 _KEPT = "and is kept for later runs."
 _NOT_KEPT = "in every run until NUMBA_CACHE_DIR names a folder that can be written."
 
