@@ -24,19 +24,19 @@ class ExpectedValue(Saa):
         lookahead: Days of coming RFQs that the mean holds, in scheduling.
     """
 
-    _PLAN = replace(PLAN, discount=0.27, doubt=0.17, hedge_days=10, reversion=0.23)
+    _PLAN = replace(PLAN, discount=0.24, doubt=0.21, hedge_days=10)
     _PROGRAMME = ProgrammeSettings(
         foresight=0,
-        haste=0.175,
-        opening=0.043,
-        fair_price=0.503,
+        haste=0.27,
+        haste_days=29,
+        fair_price=0.485,
         patience=0.65,
-        pace=1.5,
-        reach=0.42,
-        discount=0.16,
+        pace=2,
+        reach=0.5,
+        discount=0.17,
     )
-    _HEDGING = HedgingSettings(bid_weight=0.24)
-    _BUYING = HedgedBuyingSettings(far_cover=0.62, cpu_far_cover=0.45, near_days=42)
+    _HEDGING = HedgingSettings(bid_weight=0.35)
+    _BUYING = HedgedBuyingSettings(near_days=42)
 
     def __init__(self, *, lookahead: Lookahead = 5) -> None:
         super().__init__(lookahead=lookahead)

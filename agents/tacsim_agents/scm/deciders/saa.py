@@ -20,11 +20,11 @@ Lookahead = Annotated[int, Field(ge=0, le=20)]
 
 # `PlanSettings`' own defaults are those of `deep-maize`.
 PLAN = PlanSettings(
-    discount=0.245,
-    doubt=0.11,
+    discount=0.27,
+    doubt=0.135,
     unhedged_days=1,
-    hedge_days=7,
-    reversion=0.22,
+    hedge_days=14,
+    reversion=0.23,
     clearance=0.22,
     holding=1.15,
     cpu_buffer=110,

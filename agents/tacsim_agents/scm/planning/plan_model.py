@@ -142,14 +142,16 @@ class PlanModel:
         self._repricing = _repricing(forecast, settings)
         self.mean_market = self.market(forecast.demand, forecast.rival_prices)
         self._supply = forecast.arrivals(usable_offers(observation), distrust=settings.distrust)[:, :slots]
-        self._buffer = size * self._buffer_share() * _buffers(slots, settings)
+        self.market_health = self._market_health()
+        """1 in a usual market. It falls to 0 in a slump, in which nothing would sell even at cost."""
+        self._buffer = size * self.market_health * _buffers(slots, settings)
         held_back = self._buffer * (np.arange(slots) >= settings.buffer_slot)
         goods = _endowment(forecast, self._supply, held_back)
         self.endowment: Floats = np.add.reduceat(goods, self.starts, axis=1).T
         """By period and good: what comes without any further purchase, less what is owed or held back."""
         self._tolerance = size * ((2 + self.lengths / 2)[:, None] * _SLACK).ravel()
 
-    def _buffer_share(self) -> float:
+    def _market_health(self) -> float:
         if not self._settings.slump:
             return 1.0
         sold = units_sold(self.mean_market, 0, np.ascontiguousarray((RECIPES @ self.quotes).T))

@@ -28,10 +28,9 @@ _DAYS_EARLY = 3
 
 @dataclass(frozen=True)
 class HedgedBuyingSettings(BuyingSettings):
-    far_cover: float = 0.67
+    far_cover: float = 0.62
     """As in `BuyingSettings`. While the programme has an answer, it applies only within `near_days`."""
-    cpu_far_cover: float = 0.49
-    near_days: int = 38
+    near_days: int = 45
     """Days ahead that are covered day by day. Fewer leaves more to the programme's coarse periods."""
     near_requests: int = 3
     """The most requests for each component that this may take. More leaves fewer for lots and bargains."""

@@ -39,34 +39,34 @@ _STEPS = np.array([0, 0.01, 0.02, 0.04, 0.08, 0.16])
 class ProgrammeSettings:
     """Prices are shares of a component's base price."""
 
-    foresight: float = 0.008
+    foresight: float = 0.003
     """Added to the second stage's prices, since it buys knowing the whole path. More buys earlier."""
-    haste: float = 0.125
+    haste: float = 0.35
     """Added to them as well for the nearest periods, which would have to be bought at short notice. More
     leaves less to the day-by-day cover."""
     haste_days: float = 25
     """Days ahead in which that fades by a factor e."""
     ending_days: float = 80
     """It also shrinks in proportion once fewer days than this are left, since a surplus is then lost."""
-    opening: float = 0.045
+    opening: float = 0.043
     """Added to them on the first day, when the quotes hold no rival's orders yet. More races rivals for the
     empty order books."""
     opening_days: float = 4
     """Days in which that fades by a factor e."""
-    fair_price: float = 0.515
+    fair_price: float = 0.512
     """What a buyer who can wait for the cheap days pays in the long run. More buys ahead at higher quotes."""
-    patience: float = 0.41
+    patience: float = 0.6
     """The share of the way that distant expected prices are moved to that. More leans less on the quotes."""
     patience_days: float = 70
     """Days ahead in which that reaches 63% of its size."""
-    pace: float = 1.4
+    pace: float = 1.2
     """Scales the size of today's requests, for a given gain on each unit. More acts on a low quote at once,
     and less spreads purchases over many days' quotes and forecasts."""
-    reach: float = 0.48
+    reach: float = 0.42
     """The most that one solve requests for a period, as a share of what a full factory would use in it."""
-    discount: float = 0.12
+    discount: float = 0.135
     """Added to the plan's `discount`. More commits to less, and leaves the daily plan as it is."""
-    spread: float = 1.9
+    spread: float = 1.6
     """Multiplies each path's distance from their mean. More allows for a forecast that is too sure."""
     first_slot: int = 2
     """Requests are chosen for the periods from this slot on. Nearer needs are covered day by day."""
@@ -139,7 +139,9 @@ class BuyingProblem(TwoStageProblem):
         steps = _STEPS[:, None, None] * BASE_PRICES
         step_costs = model.quotes.T + (steps[:-1] + steps[1:]) / 2
         self._step_sizes = settings.pace * gains * is_open[:, None] * np.diff(steps, axis=0)
-        most_steps = self._in_steps(settings.reach * np.outer(model.lengths, full_use(observation)))
+        # The plan's prices are rough, and may give some worth to a component for which there is no use.
+        reach = settings.reach * model.market_health
+        most_steps = self._in_steps(reach * np.outer(model.lengths, full_use(observation)))
         refusal_costs = self._offered * (settings.refusal_cost * BASE_PRICES[part] - price)
         self.choices = Choices(
             costs=np.append(step_costs, refusal_costs),

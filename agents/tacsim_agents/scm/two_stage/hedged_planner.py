@@ -43,7 +43,7 @@ class HedgingSettings:
     """Days from one solve to the next. Fewer follows the market more closely, and takes longer."""
     daily_until: int = 8
     """The day until which there is a solve every day, since the suppliers' order books then fill fast."""
-    bid_weight: float = 0.62
+    bid_weight: float = 0.45
     """The weight of the programme's values of PCs against the mean plan's, from 0 to 1. More lets the
     uncertain future price the bids, along with the sample's noise."""
     thinking_share: float = 0.5
