@@ -2,6 +2,7 @@
 
 from dataclasses import replace
 
+from tacsim_agents.scm.bidding.by_value import BiddingSettings
 from tacsim_agents.scm.deciders.saa import PLAN, Lookahead, Saa
 from tacsim_agents.scm.procurement.hedged_buying import HedgedBuyingSettings
 from tacsim_agents.scm.scheduling.by_saa import MeanScheduling
@@ -37,6 +38,7 @@ class ExpectedValue(Saa):
     )
     _HEDGING = HedgingSettings(bid_weight=0.35)
     _BUYING = HedgedBuyingSettings(near_days=42)
+    _BIDDING = BiddingSettings(queue_price=54, free_queue=0.68)
 
     def __init__(self, *, lookahead: Lookahead = 5) -> None:
         super().__init__(lookahead=lookahead)
