@@ -19,7 +19,7 @@ from pathlib import Path
 from typing import NamedTuple
 
 import numpy as np
-from scipy import stats
+from intervals import half_width
 
 from tacsim.util.processes import ONE_THREAD
 
@@ -121,7 +121,7 @@ def report(name, seconds):
     """Print the ratio of the mean times, with its interval by the delta method."""
     before, now = seconds.mean(axis=0)
     ratio, games = before / now, len(seconds)
-    error = stats.sem(seconds[:, 0] - ratio * seconds[:, 1]) / now * stats.t.ppf(0.975, games - 1)
+    error = half_width(seconds[:, 0] - ratio * seconds[:, 1]) / now
     print(
         f"{name}: {ratio:.2f} times as fast ({ratio - error:.2f} to {ratio + error:.2f}); "
         f"{before:.2f} s a game then, {now:.2f} s now; {games} games",

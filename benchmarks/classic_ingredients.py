@@ -17,8 +17,8 @@ from multiprocessing import get_context
 from pathlib import Path
 
 import numpy as np
+from intervals import half_width
 from plotly.graph_objects import Figure
-from scipy import stats
 
 from tacsim.engine.match import run_match
 from tacsim.engine.scenario import load_scenario
@@ -84,10 +84,6 @@ def play_all(record, seeds, workers):
             played[game] = figures
             print(json.dumps([*game, figures]), file=file, flush=True)
     return {agent: np.array([played[agent, index] for index in range(seeds)]) for agent in AGENTS}
-
-
-def half_width(sample):
-    return stats.sem(sample) * stats.t.ppf(0.975, len(sample) - 1)
 
 
 def show_table(games):

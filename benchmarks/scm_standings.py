@@ -13,8 +13,8 @@ from itertools import combinations
 from multiprocessing import get_context
 
 import numpy as np
+from intervals import half_width
 from plotly.graph_objects import Figure
-from scipy import stats
 
 from tacsim.engine.match import Match, run_match
 from tacsim.engine.replaying import rerun
@@ -62,10 +62,6 @@ def play(agents, seed):
 def by_game(games, agent, figure, combine=np.mean):
     """A figure of the agent in each game, combined over its seats."""
     return np.array([combine([seat[figure] for seat in game if seat["agent"] == agent]) for game in games])
-
-
-def half_width(values):
-    return stats.sem(values) * stats.t.ppf(0.975, len(values) - 1)
 
 
 def interval(values):
