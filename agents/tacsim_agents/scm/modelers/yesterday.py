@@ -8,6 +8,9 @@ from tacsim_agents.scm.plugins import ScmModeler
 from tacsim_agents.scm.tables import BASE_PRICES, LINE_COMPONENT, LINE_ROW, NOMINAL, SEGMENT, customer_table
 from tacsim_markets.scm import SEGMENTS, Observation
 
+# In scales of a logistic: the range of nine in ten of its draws, and their mean distance from the middle.
+_RANGE, _MEAN_DISTANCE = 6, 2 * np.log(2)
+
 
 class Yesterday(ScmModeler):
     """Expects the latest reported PC prices, RFQ counts, supplier quotes and delays to hold for ever."""
@@ -16,15 +19,18 @@ class Yesterday(ScmModeler):
         # First guesses, which stand until a SKU sells or a line quotes.
         self._low, self._high = 0.8 * NOMINAL, NOMINAL.copy()
         self._rival_prices = (self._low + self._high) / 2
+        self._last_move = np.zeros(len(NOMINAL))
         # By line, its price at each lead time that it last quoted.
         self._quotes = [{0: 0.7 * price} for price in BASE_PRICES[LINE_COMPONENT].tolist()]
 
     def observe(self, observation: Observation) -> None:
         won = {order.sku for order in observation.new_orders}
+        before = self._rival_prices.copy()
         for sku, low, high in observation.price_report:
             self._low[sku - 1], self._high[sku - 1] = low, high
             # The report holds the agent's own wins. Taking those for rivals' would have it undercut itself.
             self._rival_prices[sku - 1] = high if sku in won else (low + high) / 2
+        self._last_move = np.abs(self._rival_prices - before)
         quotes: dict[int, dict[int, float]] = {}
         for offer in observation.offers:
             lead = offer.request.due - observation.day + 1
@@ -38,9 +44,14 @@ class Yesterday(ScmModeler):
         return Forecast(
             observation,
             rival_prices=self._rival_prices,
-            # Nine in ten of a logistic's draws lie within a range of six scales.
-            spread=max(0.01, float(np.mean((self._high - self._low) / NOMINAL)) / 6),
+            spread=self._spread(),
             demand=counts if observation.day else None,
             component_prices=[np.interp(leads, [*line], [*line.values()]) for line in self._quotes],
             supplier_delays=delays_today(observation),
         )
+
+    def _spread(self) -> float:
+        """Rivals' bids differ within a day, and may all move again by as much as they last did."""
+        within_a_day = max(0.01, np.mean((self._high - self._low) / NOMINAL) / _RANGE)
+        between_days = np.mean(self._last_move / NOMINAL) / _MEAN_DISTANCE
+        return float(np.hypot(within_a_day, between_days))

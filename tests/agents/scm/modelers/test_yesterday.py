@@ -1,8 +1,9 @@
+import numpy as np
 import pytest
 
 from tacsim_agents.scm.modelers.yesterday import Yesterday
 from tacsim_agents.scm.warm_up import example_observation
-from tacsim_markets.scm import CustomerOrder, PriceRange, RequestQuote, SupplierOffer, SupplierOrder
+from tacsim_markets.scm import SKUS, CustomerOrder, PriceRange, RequestQuote, SupplierOffer, SupplierOrder
 
 
 def forecast_after(**news):
@@ -15,6 +16,18 @@ def test_it_does_not_take_its_own_winning_bid_for_a_rivals():
     report = (PriceRange(1, 1000, 1400), PriceRange(2, 1000, 1400))
     won = CustomerOrder(id=0, sku=2, quantity=5, due=9, price=1000, penalty=900)
     assert forecast_after(price_report=report, new_orders=(won,)).rival_prices[:2, 0].tolist() == [1200, 1400]
+
+
+def test_its_spread_is_that_of_prices_that_move_from_day_to_day():
+    """On each day, all of a SKU's RFQs sell at one price, which takes a logistic step of scale 0.03."""
+    seen, modeler, rng = example_observation()._replace(new_orders=()), Yesterday(), np.random.default_rng(0)
+    nominal = np.array([sku.nominal_price for sku in SKUS.values()])
+    spreads = []
+    for shares in 2 + rng.logistic(0, 0.03, (50, len(SKUS))).cumsum(axis=0):
+        prices = (shares * nominal).astype(int).tolist()
+        modeler.observe(seen._replace(price_report=tuple(map(PriceRange, SKUS, prices, prices))))
+        spreads.append(modeler.model(seen).spread)
+    assert np.mean(spreads[1:]) == pytest.approx(0.03, abs=0.004)
 
 
 def test_it_joins_yesterdays_quotes_by_lead_time():
