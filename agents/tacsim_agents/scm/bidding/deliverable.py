@@ -31,11 +31,12 @@ def _fitting(calendar: Calendar, rfqs: CustomerTable, last_slot: Ints, weight: F
 
 
 def deliverable_bids(
-    turn: ScmTurn, prices: Floats, costs: Floats, *, caution: float, distrust: float
+    turn: ScmTurn, prices: Floats, costs: Floats, *, caution: float | None, distrust: float
 ) -> list[Bid]:
     """Bids at the finite `prices`, best first, while `caution` times the expected orders could be delivered.
 
-    Each supplier delivery is taken to be a day late, plus `distrust` times its line's present delay.
+    With a `caution` of None, it must be possible to deliver even if they all win. Each supplier delivery is
+    taken to be a day late, plus `distrust` times its line's present delay.
     """
     observation = turn.observation
     rules, rfqs = observation.rules, turn.model.rfqs
@@ -45,7 +46,10 @@ def deliverable_bids(
     # A few dollars off at random break ties with rivals who also bid the reserve.
     prices = np.maximum(0, np.minimum(np.floor(prices), rfqs.price - turn.rng.integers(1, 6, len(prices))))
     ranked = wanted[np.argsort(((costs - prices) / NOMINAL[rfqs.row])[wanted], kind="stable")]
-    weight = np.minimum(1, caution * turn.model.win_probability(prices))
+    if caution is None:
+        weight = np.ones(len(prices))
+    else:
+        weight = np.minimum(1, caution * turn.model.win_probability(prices))
     calendar = booked_calendar(
         observation,
         turn.model.orders,

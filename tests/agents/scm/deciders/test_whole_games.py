@@ -48,13 +48,12 @@ def play(deciders, *, modeler=Learning, seconds=np.inf, restart_on=None, each_da
 @pytest.mark.slow
 def test_every_planner_works_with_every_modeler_and_does_best_with_learning():
     learning, yesterday = (play(PLANNERS, modeler=kind, days=45).outcomes() for kind in (Learning, Yesterday))
-    # In the opening rush for components, the two reconstructions are late with 1 to 9% of their orders.
-    for outcome, most_late in zip(learning[:4] + yesterday[:4], [0.05, 0.05, 0.1, 0.1] * 2, strict=True):
-        assert outcome.statistics["utilisation"] > 0.2
-        assert outcome.statistics["share of orders late"] < most_late
-    assert min(outcome.score for outcome in learning[:4]) > max(dummy.score for dummy in learning[4:])
-    # With `yesterday`, the two reconstructions can still fall behind the dummies in so short a game.
-    assert min(outcome.score for outcome in yesterday[:2]) > max(dummy.score for dummy in yesterday[4:])
+    for outcomes in (learning, yesterday):
+        planners, dummies = outcomes[:4], outcomes[4:]
+        for planner in planners:
+            assert planner.statistics["utilisation"] > 0.2
+            assert planner.statistics["share of orders late"] < 0.05
+            assert planner.score > max(dummy.score for dummy in dummies)
     assert sum(outcome.score for outcome in learning[:4]) > sum(outcome.score for outcome in yesterday[:4])
 
 

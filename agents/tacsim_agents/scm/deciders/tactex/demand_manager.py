@@ -95,9 +95,8 @@ class DemandManager(Bidding):
         prices = _lower_prices(
             calendar, row, np.maximum(-1, last_slot[kept]), table, effort, settings.price_step
         )
-        bids = deliverable_bids(
-            turn, prices[:today], costs[:today], caution=settings.caution, distrust=settings.distrust
-        )
+        # When rivals' factories fill, a whole day's long shots win together, so each counts in full.
+        bids = deliverable_bids(turn, prices[:today], costs[:today], caution=None, distrust=settings.distrust)
         chances = forecast.win_probability(lowest_bids(bids, forecast.rfqs))
         self._correction.expect(observation.day, float(forecast.rfqs.quantity @ chances))
         return bids

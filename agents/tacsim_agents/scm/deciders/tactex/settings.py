@@ -16,11 +16,9 @@ class TacTexSettings:
     """Dollars of profit for each PC between rounds of price cuts. More is quicker and coarser."""
     busy: float = 0.9
     """The utilisation above which cuts are ranked by profit per cycle, in place of profit per PC."""
-    caution: float = 1.5
-    """The multiple of the expected wins that must be deliverable. More forgoes orders, and is late less
-    often."""
     distrust: float = 3
-    """The multiple of its line's present delay by which a delivery is taken to be late in that check."""
+    """The multiple of its line's present delay by which a delivery is taken to be late, in checking that
+    bids could be filled. More forgoes orders, and is late less often."""
     waiting_discount: float = 0.008
     """Lowers rival bids on a coming RFQ for each day until it is issued, as a share of the nominal price.
     Less holds PCs back for better days, which may not come."""
