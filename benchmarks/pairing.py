@@ -7,7 +7,8 @@ takes. Every game of a `versus` run is, taken alone, a fair draw of an unpaired 
 
 - separate seeds: A is scored in games on one set of seeds, and B in games on another;
 - shared games: each game has a seed of its own, A and B share its seats, and nothing is mirrored. This
-  already pairs away the market's luck, and leaves only that of the seats for the mirror to remove.
+  already pairs away the market's luck, and leaves only that of the seats for the mirror to remove. SCM's
+  matches are played in this way.
 """
 
 import argparse
@@ -27,12 +28,12 @@ def mean_scores(verdict):
     for game in verdict.results.game_results():
         seats = [[seat.score for seat in game.seats if seat.agent == agent] for agent in (A, B)]
         rows.append([np.mean(scores) if scores else np.nan for scores in seats])
-    return np.reshape(rows, (-1, 2, 2))
+    return np.reshape(rows, (-1, verdict.results.configuration.seatings, 2))
 
 
 def paired(scores):
     by_seed = np.nanmean(scores, axis=1)
-    return 2 * np.var(by_seed[:, 0] - by_seed[:, 1], ddof=1)
+    return scores.shape[1] * np.var(by_seed[:, 0] - by_seed[:, 1], ddof=1)
 
 
 def separate_seeds(scores):
@@ -69,7 +70,7 @@ def main():
         scores = mean_scores(verdict)
         print(f"{scenario}, {verdict.games} games: {verdict.summary}")
         show("separate seeds", separate_seeds, scores)
-        if not options.field:
+        if not options.field and scores.shape[1] > 1:
             show("shared games, not mirrored", shared_games, scores)
     print(f"target: at most {TARGET:.3f} of the games of unpaired seeds, in Classic")
 

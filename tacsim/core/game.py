@@ -160,6 +160,8 @@ class Game(ABC):
         default_deadline: Wall-clock seconds of thinking for each round.
         worst_loss: The most that one game's difference between two agents counts for in a verdict, under
             the default rules: about one whole score. None if the game does not state it.
+        seats_are_alike: Whether no seat has luck of its own, as when all trade in one market on the same
+            terms. A tournament then need not play a seed again just to move the entrants round the seats.
         round_name: The word for a round, such as "day".
         time_unit: The unit in which people read this game's clock, and its length in simulated seconds.
         max_actions: A longer answer is a fault.
@@ -175,6 +177,7 @@ class Game(ABC):
     default_modeler: ClassVar[str]
     default_deadline: ClassVar[float]
     worst_loss: ClassVar[float | None] = None
+    seats_are_alike: ClassVar[bool] = False
     round_name: ClassVar[str] = "round"
     time_unit: tuple[str, float] = ("second", 1)
     max_actions: ClassVar[int] = 10_000

@@ -74,6 +74,8 @@ class Configuration(BaseModel):
     profile: tuple[int, ...] = ()
     """How many seats each entrant takes in every game, if that was stated."""
     is_league: bool = False
+    seats_are_alike: bool = False
+    """Whether a seed is played only until the entrants have had equally many seats, whichever those are."""
     absent: tuple[Absence, ...] = ()
     updated_after: int = 0
     """The highest number of a game when the entrants last changed. Later games have higher numbers."""
@@ -93,7 +95,19 @@ class Configuration(BaseModel):
         if self.players:
             return 1
         ring = sum(self.profile) // math.gcd(*self.profile) if self.profile else max(1, len(self.entrants))
-        return ring * math.prod(map(len, self.sweep.values()))
+        settings = math.prod(map(len, self.sweep.values()))
+        if not self.seats_are_alike:
+            return ring * settings
+        sizes = self.sweep.get("seats") or [self.rules["seats"]]
+        return sum(fewest_seatings(ring, seats) for seats in sizes) * settings // len(sizes)
+
+
+def fewest_seatings(entrants: int, seats: int) -> int:
+    """Count the games of a seed in which each entrant gets equally many seats, if seats are alike.
+
+    With more entrants than seats, who meets whom matters too, so none is saved.
+    """
+    return entrants if entrants > seats else entrants // math.gcd(entrants, seats)
 
 
 class Provenance(BaseModel):
@@ -144,6 +158,7 @@ def _settings(configuration: Configuration) -> dict[str, Any]:
         "tacsim version": configuration.tacsim_version,
         "version of the rules": configuration.rules_version,
         "number of players": configuration.players,
+        "seating": "even shares" if configuration.seats_are_alike else "every seat in turn",
         "search": " ".join(f"{name}={values}" for name, values in configuration.varied.items()),
     }
 

@@ -98,8 +98,8 @@ def versus(
 ) -> Verdict:
     """Find out whether one agent is better than another.
 
-    Each seed is played twice: the two have half the seats each, and then the other half. The verdict stays
-    valid however often the match is looked at or extended.
+    The two have half the seats each. Each seed is played again with the halves swapped, unless the game's
+    seats are alike, as in SCM. The verdict stays valid however often the match is looked at or extended.
 
     Args:
         scenario: The name of a bundled scenario, or the path of a TOML file.
@@ -166,7 +166,7 @@ class UntilDecided(FirstGames):
         return [self._early.pop(number) for number in self._judge() if number in self._early]
 
     def is_over(self) -> bool:
-        is_whole_seed = self.done % 2 == 0
+        is_whole_seed = self.done % self.referee.seatings == 0
         return self.done == self.games or (self.done >= self._fewest and is_whole_seed and self.is_settled())
 
     def is_settled(self) -> bool:

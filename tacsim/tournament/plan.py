@@ -21,7 +21,7 @@ from tacsim.engine.match import Match
 from tacsim.engine.scenario import Scenario
 from tacsim.plugins.spec import AgentSpec
 from tacsim.store import database
-from tacsim.store.configuration import Configuration, entrant_of
+from tacsim.store.configuration import Configuration, entrant_of, fewest_seatings
 from tacsim.store.writer import Played
 from tacsim.tournament.statistics import MIN_SEEDS
 from tacsim.util.arrays import Ints
@@ -124,9 +124,15 @@ class TournamentPlan:
         counts = self.profile or [1] * len(self.entrants)
         return [entrant for entrant, seats in enumerate(counts) for _ in range(seats // math.gcd(*counts))]
 
+    @property
+    def seats_are_alike(self) -> bool:
+        """Whether an entrant needs only its share of the seats. A field or a league has its own seatings."""
+        return registry.load_game(self.scenario.game).seats_are_alike and not (self.field or self.is_league)
+
     def default_games(self) -> int:
         """Choose whole seeds, so that every entrant has the same share of the games and of the luck."""
-        seatings, stated = len(self.ring) * len(self.scenario.settings), self.scenario.games
+        seatings = sum(len(next(self._seatings(rules.seats))) for rules in self.scenario.settings)
+        stated = self.scenario.games
         if stated is None:
             return DEFAULT_SEEDS * seatings
         # A number that does not divide was meant for other entrants, and may be far too small for these.
@@ -152,9 +158,10 @@ class TournamentPlan:
         if self.is_league:
             return among_neighbours([agent.label for agent in self.entrants], seats, self.seed)
         ring = self.ring
+        arrange = even_shares if self.seats_are_alike and len(ring) <= seats else rotations
         return (
             [tuple(ring[place] for place in seated) for seated in seatings]
-            for seatings in rotations(len(ring), seats, self.seed)
+            for seatings in arrange(len(ring), seats, self.seed)
         )
 
     def match(self, job: Job) -> Match:
@@ -237,6 +244,7 @@ def configuration_of(plan: TournamentPlan) -> Configuration:
         field=tuple(map(entrant_of, plan.field)),
         profile=plan.profile,
         is_league=plan.is_league,
+        seats_are_alike=plan.seats_are_alike,
         sweep=dict(scenario.sweep),
     )
 
@@ -272,6 +280,17 @@ def rotations(entrants: int, seats: int, seed: int) -> Iterator[list[Seating]]:
         order, places = _fairest_ring(met, seats, rng)
         met += _meetings(order, places)
         yield [tuple(order[(places + turn) % entrants].tolist()) for turn in range(entrants)]
+
+
+def even_shares(entrants: int, seats: int, seed: int) -> Iterator[list[Seating]]:
+    """Yield, for each seed, the fewest seatings that give each entrant equally many seats.
+
+    The entrants are dealt out in turn, from one game on to the next. Mostly one game will do.
+    """
+    for index in count():
+        rng = Streams(seed).world(f"seating/{index}")
+        dealt = np.resize(rng.permutation(entrants), (fewest_seatings(entrants, seats), seats))
+        yield [tuple(rng.permutation(seated).tolist()) for seated in dealt]
 
 
 def among_neighbours(labels: Sequence[str], seats: int, seed: int) -> Iterator[list[Seating]]:

@@ -114,7 +114,7 @@ class Referee:
 
     def __init__(self, configuration: Configuration) -> None:
         self._pair = [entrant.label for entrant in configuration.entrants]
-        self._seatings = configuration.seatings
+        self.seatings = configuration.seatings
         self._stated_loss = configuration.worst_loss or stated_worst_loss(configuration)
         stopping = configuration.stopping
         margin = configuration.margin or (stopping.margin if stopping else None)
@@ -133,8 +133,8 @@ class Referee:
         if self._last + 1 not in self._heard:
             return False
         self._last += 1
-        if self._last % self._seatings == 0:
-            games = range(self._last - self._seatings + 1, self._last + 1)
+        if self._last % self.seatings == 0:
+            games = range(self._last - self.seatings + 1, self._last + 1)
             seats = [seat for game in games for seat in self._heard.pop(game)]
             if self._stated_loss is None and games[0] == 1:  # one whole score, as games state it
                 self.sequence.worst_loss = max(abs(seat.score) for seat in seats) or 1.0

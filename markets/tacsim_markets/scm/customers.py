@@ -9,27 +9,28 @@ the whole order, and a tie is drawn among the seats in it, however often each of
 """
 
 from collections.abc import Iterable, Mapping, Sequence
-from itertools import compress, count
+from itertools import compress
 from typing import NamedTuple
 
 import numpy as np
 from numpy.random import RandomState
 
 from tacsim.util.arrays import Floats, Ints, as_rows, make_all
-from tacsim.util.compiled import compiled
+from tacsim.util.compiled import compiled_in_place
 from tacsim_markets.scm.catalogue import SKUS
 from tacsim_markets.scm.messages import Bid, CustomerOrder, CustomerRfq, Refused
 from tacsim_markets.scm.rules import ScmRules
 
 _NO_BID = np.iinfo(np.int64).max
 _NOBODY = -1
-_ID, _SKU, _QUANTITY, _PRICE = 0, 1, 2, 4  # columns of a request, whose price is its reserve, or an order
+# The columns of an order, or of a request, whose price is its reserve.
+_ID, _SKU, _QUANTITY, _DUE, _PRICE, _PENALTY = range(6)
 _VALID, _UNKNOWN_RFQ, _BAD_PRICE = range(3)
 _REASONS = {
     _UNKNOWN_RFQ: "the RFQ is not one of today's",
     _BAD_PRICE: "a bid must be between 0 and the RFQ's reserve price",
 }
-_SKU_COUNT = len(SKUS)
+_REQUESTED, _ORDERED, _TURNOVER, _LOW, _HIGH = range(1, 6)  # columns of `SkuSales`
 _PARTICLES = 2000
 
 
@@ -64,12 +65,14 @@ class Segment:
         if not low <= self.mean <= high:
             self.mean, self.trend = min(max(self.mean, low), high), 1.0
 
-    def issue(self, day: int, first_id: int) -> list[CustomerRfq]:
-        """Draw today's requests, numbered from `first_id`. Each of their terms is uniform over its range."""
+    def issue(self, day: int, first_id: int) -> Ints:
+        """Draw a row for each of today's requests, from the id `first_id`. Each term is uniform."""
         size = self._stream.poisson(self.mean)
         self._issued.append(size)
         draws = self._stream.randint(self._least, self._most + 1, (len(self._least), size), np.int64)
-        return make_all(CustomerRfq, zip(count(first_id), *_terms(draws, self._ids_and_prices, day).tolist()))
+        rows = np.empty((size, len(CustomerRfq._fields)), np.int64)
+        _fill_requests(rows, draws, self._ids_and_prices, day, first_id)
+        return rows
 
     def redraw(self) -> None:
         """Draw the hidden mean and trend anew, given each day's number of requests, by a particle filter."""
@@ -93,19 +96,18 @@ class Segment:
         self.mean, self.trend = float(means[chosen]), float(trends[chosen])
 
 
-@compiled
-def _terms(draws: Ints, ids_and_prices: Ints, day: int) -> Ints:
-    """Turn each column of `draws` into a request's SKU, quantity, due day, reserve and penalty."""
-    terms = np.empty_like(draws)
-    for i in range(draws.shape[1]):
-        chosen, quantity, lead, reserve_percent, penalty_percent = draws[:, i]
-        sku, nominal = ids_and_prices[chosen]
-        reserve = nominal * reserve_percent // 100
-        for row, term in enumerate(
-            (sku, quantity, day + lead, reserve, quantity * reserve * penalty_percent // 100)
-        ):
-            terms[row, i] = term
-    return terms
+@compiled_in_place
+def _fill_requests(rows: Ints, draws: Ints, ids_and_prices: Ints, day: int, first_id: int) -> None:
+    """Turn each column of `draws` into a request. They pick the SKU, and then the terms in their order."""
+    for i in range(len(rows)):
+        row, chosen, quantity = rows[i], draws[0, i], draws[1, i]
+        reserve = ids_and_prices[chosen, 1] * draws[3, i] // 100
+        row[_ID], row[_SKU], row[_QUANTITY] = first_id + i, ids_and_prices[chosen, 0], quantity
+        row[_DUE], row[_PRICE], row[_PENALTY] = (
+            day + draws[2, i],
+            reserve,
+            quantity * reserve * draws[4, i] // 100,
+        )
 
 
 class SkuSales(NamedTuple):
@@ -120,20 +122,22 @@ class SkuSales(NamedTuple):
 
 
 class CustomerAuctions:
-    """The auctions for one day's requests."""
+    """The auctions for one day's requests, which are the rows of `table`."""
 
-    def __init__(self, rfqs: Sequence[CustomerRfq], seats: int) -> None:
-        self.rfqs = tuple(rfqs)
-        self._table = as_rows(rfqs, len(CustomerRfq._fields))
-        self._by_id = self._table[:, _ID].argsort()
-        self._bids = np.full((seats, len(rfqs)), _NO_BID)
+    def __init__(self, table: Ints, seats: int) -> None:
+        self.rfqs = tuple(make_all(CustomerRfq, zip(*table.T.tolist(), strict=True)))
+        self._table = table
+        self._by_id = table[:, _ID].argsort()
+        self._bids = np.full((seats, len(table)), _NO_BID)
         """Each seat's lowest bid on each request."""
 
     def enter(self, seat: int, bids: Sequence[Bid]) -> tuple[Iterable[Bid], Refused]:
         """Enter the valid bids. Return those, and the others with their reasons."""
-        faults = _enter(self._table, self._by_id, self._bids[seat], as_rows(bids, len(Bid._fields))).tolist()
-        if not any(faults):
+        rows = as_rows(bids, len(Bid._fields))
+        ranks = self._table[:, _ID].searchsorted(rows[:, 0], sorter=self._by_id)
+        if not _enter(self._table, self._by_id, self._bids[seat], rows, ranks):
             return bids, ()
+        faults = ranks.tolist()
         refused = [(bid, _REASONS[fault]) for bid, fault in zip(bids, faults, strict=True) if fault]
         return compress(bids, [not fault for fault in faults]), refused
 
@@ -149,57 +153,68 @@ class CustomerAuctions:
             ]
         # One draw for every RFQ, tied or not, so that no bid changes a later draw.
         draws = stream.random_sample(len(self.rfqs))
-        orders = self._table.copy()
-        _choose_winners(self._bids, draws, winners, orders[:, _PRICE])
-        won = [make_all(CustomerOrder, orders[winners == seat].tolist()) for seat in range(len(self._bids))]
-        return won, make_all(SkuSales, _sales(orders, winners).tolist())
+        orders, sales = self._table.copy(), np.zeros((len(SKUS), len(SkuSales._fields)), np.int64)
+        _choose_winners(self._bids, draws, winners, orders)
+        _total_sales(orders, winners, sales)
+        won: list[list[CustomerOrder]] = [[] for _ in self._bids]
+        sold = winners != _NOBODY
+        for seat, order in zip(
+            winners[sold].tolist(),
+            make_all(CustomerOrder, zip(*orders[sold].T.tolist(), strict=True)),
+            strict=True,
+        ):
+            won[seat].append(order)
+        return won, make_all(SkuSales, sales.tolist())
 
 
-@compiled
-def _enter(rfqs: Ints, by_id: Ints, lowest: Ints, bids: Ints) -> Ints:
-    """Take one seat's `bids` into its `lowest`, and return what is wrong with each."""
-    faults, ids = np.full(len(bids), _VALID), rfqs[:, _ID][by_id]
+@compiled_in_place
+def _enter(rfqs: Ints, by_id: Ints, lowest: Ints, bids: Ints, ranks: Ints) -> int:
+    """Take one seat's `bids` into its `lowest`, and return how many are at fault.
+
+    `ranks` has the place of each one's RFQ among the sorted ids, and is left with what is wrong with each.
+    """
+    faults = 0
     for i in range(len(bids)):
-        rfq, price = bids[i, 0], bids[i, 1]
-        rank = np.searchsorted(ids, rfq)
-        if rank == len(ids) or ids[rank] != rfq:
-            faults[i] = _UNKNOWN_RFQ
-        elif not 0 <= price <= rfqs[by_id[rank], _PRICE]:
-            faults[i] = _BAD_PRICE
+        rfq, price = by_id[ranks[i]] if ranks[i] < len(by_id) else _NOBODY, bids[i, 1]
+        if rfq == _NOBODY or rfqs[rfq, _ID] != bids[i, 0]:
+            ranks[i] = _UNKNOWN_RFQ
+        elif not 0 <= price <= rfqs[rfq, _PRICE]:
+            ranks[i] = _BAD_PRICE
         else:
-            lowest[by_id[rank]] = min(lowest[by_id[rank]], price)
+            ranks[i], lowest[rfq] = _VALID, min(lowest[rfq], price)
+        faults += ranks[i] != _VALID
     return faults
 
 
-@compiled
-def _choose_winners(bids: Ints, draws: Floats, winners: Ints, prices: Ints) -> None:
+@compiled_in_place
+def _choose_winners(bids: Ints, draws: Floats, winners: Ints, orders: Ints) -> None:
     """Fill in each request's winner and price. A seat that is already in `winners` stays if it bid lowest."""
-    tied = np.empty(len(bids), np.int64)
     for rfq in range(len(winners)):
-        price, count = _NO_BID, 0
+        price, tied = _NO_BID, 0
         for seat in range(len(bids)):
             if bids[seat, rfq] < price:
-                price, count = bids[seat, rfq], 0
-            if bids[seat, rfq] == price:
-                tied[count] = seat
-                count += 1
-        prices[rfq] = price
+                price, tied = bids[seat, rfq], 0
+            tied += bids[seat, rfq] == price
+        orders[rfq, _PRICE] = price
         if price == _NO_BID:
             winners[rfq] = _NOBODY
         elif winners[rfq] == _NOBODY or bids[winners[rfq], rfq] != price:
-            winners[rfq] = tied[int(draws[rfq] * count)]
+            place = int(draws[rfq] * tied)
+            for seat in range(len(bids)):
+                if bids[seat, rfq] == price and place >= 0:
+                    winners[rfq], place = seat, place - 1
 
 
-@compiled
-def _sales(orders: Ints, winners: Ints) -> Ints:
-    """Total the orders as the rows of `SkuSales`."""
-    requested, ordered, turnover, low, high = np.zeros((5, _SKU_COUNT), np.int64)
+@compiled_in_place
+def _total_sales(orders: Ints, winners: Ints, sales: Ints) -> None:
+    """Total the orders into the rows of `SkuSales`, which start as zeros."""
+    for row in range(len(sales)):
+        sales[row, 0] = row + 1
     for i in range(len(orders)):
-        row, quantity, price = orders[i, _SKU] - 1, orders[i, _QUANTITY], orders[i, _PRICE]
-        requested[row] += quantity
+        total, quantity, price = sales[orders[i, _SKU] - 1], orders[i, _QUANTITY], orders[i, _PRICE]
+        total[_REQUESTED] += quantity
         if winners[i] != _NOBODY:
-            low[row] = min(low[row], price) if ordered[row] else price
-            high[row] = max(high[row], price)
-            ordered[row] += quantity
-            turnover[row] += quantity * price
-    return np.column_stack((np.arange(1, _SKU_COUNT + 1), requested, ordered, turnover, low, high))
+            total[_LOW] = min(total[_LOW], price) if total[_ORDERED] else price
+            total[_HIGH] = max(total[_HIGH], price)
+            total[_ORDERED] += quantity
+            total[_TURNOVER] += quantity * price

@@ -11,11 +11,12 @@ from dataclasses import dataclass, field
 from itertools import groupby
 from typing import Any, ClassVar
 
+import numpy as np
 import simpy
 
 from tacsim.core.game import Game, Outcome
 from tacsim.panels import Panel
-from tacsim.util.arrays import make_all
+from tacsim.util.arrays import Ints, as_rows, make_all
 from tacsim.util.errors import UserError
 from tacsim_markets.scm.catalogue import BOOK_VALUES, COMPONENTS, LINES, SEGMENTS, SKUS
 from tacsim_markets.scm.customers import CustomerAuctions, Segment
@@ -48,6 +49,7 @@ from tacsim_markets.scm.scoring import CAUSES, score_by_cause, score_companies
 from tacsim_markets.scm.suppliers import Suppliers
 from tacsim_markets.scm.tables import ScmTabulator
 
+_RFQ_FIELDS = len(CustomerRfq._fields)
 _NO_RFQS = {"low_rfqs": (0, 0), "mid_rfqs": (0, 0), "high_rfqs": (0, 0)}
 
 _EDGE_CASES: dict[str, dict[str, Any]] = {
@@ -88,6 +90,7 @@ class ScmGame(Game):
     default_modeler = "learning"
     default_deadline = 15.0
     worst_loss: ClassVar[float] = 30e6
+    seats_are_alike = True
     round_name = "day"
     time_unit = ("day", 15)
     max_actions = 100_000
@@ -118,7 +121,7 @@ class ScmGame(Game):
             Segment(index, rules, world(f"demand {name}")) for index, name in enumerate(SEGMENTS)
         ]
         self._ties = world("customer ties")
-        self._auctions = CustomerAuctions((), rules.seats)
+        self._auctions = CustomerAuctions(as_rows((), _RFQ_FIELDS), rules.seats)
         self._rfqs_issued = 0
         self._price_report: tuple[PriceRange, ...] = ()
         self._market_report: MarketReport | None = None
@@ -270,7 +273,8 @@ class ScmGame(Game):
             news.penalties = manufacturer.orders.start_day(self.day)
         self._award_orders()
         recorded = self._recorded_day()
-        self._auctions = CustomerAuctions(recorded.rfqs if recorded else self._draw_rfqs(), self.rules.seats)
+        rfqs = as_rows(recorded.rfqs, _RFQ_FIELDS) if recorded else self._draw_rfqs()
+        self._auctions = CustomerAuctions(rfqs, self.rules.seats)
 
     def _award_orders(self) -> None:
         recorded = self._recorded_day()
@@ -283,13 +287,13 @@ class ScmGame(Game):
         ranges = [(each.sku, each.low, each.high) for each in sales if each.ordered]
         self._price_report = tuple(make_all(PriceRange, ranges))
 
-    def _draw_rfqs(self) -> list[CustomerRfq]:
-        rfqs: list[CustomerRfq] = []
+    def _draw_rfqs(self) -> Ints:
+        tables = []
         for segment in self._segments_in_order():
             segment.step()
-            rfqs += segment.issue(self.day, self._rfqs_issued + len(rfqs))
-        self._rfqs_issued += len(rfqs)
-        return rfqs
+            tables.append(segment.issue(self.day, self._rfqs_issued))
+            self._rfqs_issued += len(tables[-1])
+        return np.concatenate(tables)
 
     def _segments_in_order(self) -> Iterable[Segment]:
         """Return the segments in the order of their requests: high, mid, low."""

@@ -1,7 +1,7 @@
 import numpy as np
 import pytest
 
-from tacsim_markets.scm import SEGMENTS, SKUS, ScmRules
+from tacsim_markets.scm import SEGMENTS, SKUS, CustomerRfq, ScmRules
 from tacsim_markets.scm.customers import Segment
 
 
@@ -39,7 +39,7 @@ def test_a_days_step_of_trend_and_mean(uniform, mean, trend, next_mean, next_tre
 def requests(segment, **rules):
     customers = Segment(SEGMENTS.index(segment), ScmRules(**rules), np.random.RandomState(0))
     customers.mean = 3000
-    return customers.issue(day=100, first_id=7)
+    return [CustomerRfq(*row) for row in customers.issue(day=100, first_id=7).tolist()]
 
 
 @pytest.mark.parametrize(

@@ -10,6 +10,7 @@ A year has 100 days here. So a day's debt costs 21% / 100 = 0.0021, a day's depo
 import pytest
 
 from scm_table import days, start_game
+from tacsim.util.arrays import as_rows
 from tacsim_markets.scm import AcceptOffer, Bid, CustomerRfq, Penalty, Produce, RequestQuote, Ship
 
 RULES = {
@@ -56,7 +57,7 @@ class ScriptedCustomers:
         pass
 
     def issue(self, day, first_id):
-        return RFQS.get(day, [])
+        return as_rows(RFQS.get(day, []), len(CustomerRfq._fields))
 
 
 class Played:

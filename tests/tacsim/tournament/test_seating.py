@@ -4,7 +4,8 @@ from itertools import combinations, islice
 import pytest
 from hypothesis import given, strategies as st
 
-from tacsim.tournament.plan import against_field, rotations
+import tacsim
+from tacsim.tournament.plan import against_field, even_shares, rotations
 
 
 @given(st.integers(1, 20), st.integers(1, 10), st.integers(0, 99))
@@ -36,3 +37,43 @@ def test_two_entrants_mirror_halves():
 
 def test_a_field_stays_put_while_two_entrants_take_turns():
     assert next(against_field(2, 6)) == [(0, 2, 3, 2, 3, 2), (1, 2, 3, 2, 3, 2)]
+
+
+@given(st.integers(1, 10), st.integers(0, 9), st.integers(0, 99))
+def test_alike_seats_are_shared_evenly_in_the_fewest_games(entrants, spare, seed):
+    seats = entrants + spare
+    for seatings in islice(even_shares(entrants, seats, seed), 2):
+        assert len(seatings) == min(games for games in range(1, 11) if games * seats % entrants == 0)
+        taken = Counter(entrant for seating in seatings for entrant in seating)
+        assert taken == dict.fromkeys(range(entrants), len(seatings) * seats // entrants)
+        for seating in seatings:
+            shares = [seating.count(entrant) for entrant in range(entrants)]
+            assert max(shares) - min(shares) <= 1
+
+
+SHORT = {"rules": {"days": 4}, "workers": 1, "isolation": "none"}
+
+
+@pytest.mark.parametrize(
+    ("options", "games", "seeds"),
+    [
+        ({"agents": ["dummy"] * 2}, 4, 4),
+        ({"agents": ["dummy"] * 4}, 6, 3),
+        ({"agents": ["dummy"] * 2, "profile": [5, 1]}, 3, 3),
+        ({"agents": ["dummy"] * 2, "rules": {"days": 4, "seats": [2, 3]}}, 9, 3),
+        ({"agents": ["dummy"] * 4, "rules": {"days": 4, "seats": 2}}, 12, 3),
+    ],
+)
+def test_scm_plays_a_seed_only_until_the_shares_are_even(options, games, seeds):
+    results = tacsim.run_tournament("scm", games=games, **SHORT | options)
+    assert len({game.seed for game in results.game_results()}) == results.seeds == seeds
+    assert results.configuration.seatings * seeds == games
+    assert not [note for note in results.notes if "seed" in note]
+
+
+def test_a_match_in_scm_bets_on_every_game_unless_it_has_a_field():
+    # With equal scores, each seed multiplies the wealth by 1 + margin / (worst loss + margin).
+    match = {"until_decided": True, "margin": 1, "worst_loss": 1, **SHORT, "rules": {"days": 2}}
+    shared, in_field = (tacsim.versus("scm", "dummy", "dummy", field=f, **match) for f in (False, ["dummy"]))
+    assert (shared.within_margin, in_field.within_margin) == (True, True)
+    assert in_field.games == 2 * shared.games == 2 * shared.results.seeds
