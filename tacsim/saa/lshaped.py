@@ -14,6 +14,7 @@ after a step that gained as predicted and shrinks after one that lost (Linderoth
 import math
 from collections.abc import Callable, Iterable
 from dataclasses import dataclass
+from itertools import pairwise
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -22,7 +23,7 @@ from numpy.typing import ArrayLike
 from tacsim.core.arguments import checked
 from tacsim.core.deadline import Deadline
 from tacsim.saa.problem import MEAN, CVaR, check_counts
-from tacsim.saa.scip import add_rows, add_variables, lean_model, solve_scip
+from tacsim.saa.scip import WarmLp, add_variables, lean_model, solve_scip
 from tacsim.util.arrays import Floats
 from tacsim.util.errors import UserError
 
@@ -205,36 +206,37 @@ class _Search:
 
 
 class _Master:
-    def __init__(self, first: FirstStage, nodes: int, cuts: Iterable[Cut]) -> None:
-        from pyscipopt.scip import Term
+    """The master problem. If it is linear, SCIP's LP solver has the first try at each solve."""
 
+    def __init__(self, first: FirstStage, nodes: int, cuts: Iterable[Cut]) -> None:
         self.size = self.linked = max(1, np.size(first.gains))
         self._gains, self._lower, self._upper, whole = (
             _vector(name, getattr(first, name), self.size) for name in ("gains", "lower", "upper", "whole")
         )
         self._whole = whole.astype(bool)
-        self._model = lean_model()
-        if self._whole.any():
-            from pyscipopt import SCIP_PARAMSETTING
-
-            self._model.setHeuristics(SCIP_PARAMSETTING.FAST)
         self.nodes_left, self._nodes_each = nodes, math.ceil(nodes / _NODE_SHARES)
-        self._x = add_variables(self._model, self._gains, self._lower, self._upper, self._whole)
-        self._x_terms = [Term(variable) for variable in self._x]
+        is_linear = not self._whole.any() and (self._lower <= self._upper).all()
+        self._lp = WarmLp(self._gains) if is_linear else None
+        self._model: Any = None
+        # Rows that the model has still to get: (column, coefficient) pairs, a limit, and whether it is met.
+        self._unsent: list[tuple[list[tuple[int, float]], float, bool]] = []
         self._rows: tuple[Any, Floats, Any] | None = None
         if first.matrix is not None:
             from scipy import sparse
 
-            matrix = sparse.csr_array(first.matrix)
+            matrix = sparse.csr_array(first.matrix, dtype=float, copy=True)
             if matrix.ndim != 2 or matrix.shape[1] != self.size:
                 raise UserError(f"matrix must have {self.size} columns, not the shape {matrix.shape}.")
             limits, equal = (
                 _vector(name, getattr(first, name), matrix.shape[0]) for name in first._fields[-2:]
             )
             self._rows = matrix, limits, equal.astype(bool)
-            add_rows(self._model, self._x, *self._rows)
-        # Each term is measured from its first height, since rewards in the millions would swamp tolerances.
-        self._terms: dict[int, tuple[Any, float]] = {}
+            matrix.sum_duplicates()
+            entries = list(zip(matrix.indices.tolist(), matrix.data.tolist(), strict=True))
+            for (start, end), limit, is_equality in zip(pairwise(matrix.indptr), limits, equal, strict=True):
+                self._add_row(entries[start:end], limit, is_equality=bool(is_equality))
+        # Each term's column, and its first height. It is measured from that, as millions swamp tolerances.
+        self._terms: dict[int, tuple[int, float]] = {}
         self._planes: dict[int | None, tuple[Floats, Floats]] = {}
         self._tried: set[bytes] = set()
         self._status = "unknown"
@@ -277,14 +279,14 @@ class _Master:
         """Find an x that satisfies the first stage and the feasibility cuts; the best, if cuts can tell."""
         if self._terms and (x := self.solve(deadline, 0.0)[0]) is not None and not self.has_tried(x):
             return x
-        self._model.freeTransform()
-        self._model.setParam("limits/nodes", -1)
-        objective = self._model.getObjective()
-        self._model.setObjective(0.0, "maximize")
-        x = self._point() if solve_scip(self._model, deadline) else None
-        self._status = self._model.getStatus()
-        self._model.freeTransform()
-        self._model.setObjective(objective, "maximize")
+        model = self._updated_model(self._lower, self._upper)
+        model.setParam("limits/nodes", -1)
+        objective = model.getObjective()
+        model.setObjective(0.0, "maximize")
+        x = self._point() if solve_scip(model, deadline) else None
+        self._status = model.getStatus()
+        model.freeTransform()
+        model.setObjective(objective, "maximize")
         return None if self.has_tried(x) else x
 
     def solve(
@@ -296,19 +298,17 @@ class _Master:
             radii = np.where(self._whole, np.maximum(1, np.floor(widths)), widths)
             radii[self.linked :] = np.inf
             lower, upper = np.maximum(lower, centre - radii), np.minimum(upper, centre + radii)
-        model = self._model
-        model.freeTransform()
-        for variable, low, high in zip(self._x, lower.tolist(), upper.tolist(), strict=True):
-            model.chgVarUb(variable, None)
-            model.chgVarLb(variable, low if low > -math.inf else None)
-            model.chgVarUb(variable, high if high < math.inf else None)
+        offset = sum(height for _, height in self._terms.values())
+        if self._lp and (optimum := self._lp.solve(lower, upper, deadline)):
+            self._status, value = "optimal", offset + optimum[1]
+            return np.clip(optimum[0], self._lower, self._upper), value, value
+        model = self._updated_model(lower, upper)
         model.setParams({"limits/absgap": tolerance / 2, "limits/nodes": self._nodes_each})
         incumbent = solve_scip(model, deadline)
         self.nodes_left -= max(0, model.getNNodes() - 1)
         self._status = model.getStatus()
         if incumbent is None:
             return None, -math.inf, math.inf
-        offset = sum(height for _, height in self._terms.values())
         return self._point(), offset + incumbent.value, offset + incumbent.bound
 
     def is_unbounded(self) -> bool:
@@ -319,7 +319,7 @@ class _Master:
 
     def _point(self) -> Floats:
         solution = self._model.getBestSol()
-        x = np.clip([solution[variable] for variable in self._x], self._lower, self._upper)
+        x = np.clip([solution[variable] for variable in self._columns[: self.size]], self._lower, self._upper)
         return np.asarray(np.where(self._whole, x.round(), x))
 
     def _is_new(self, cut: Cut, x: Floats, value: float) -> bool:
@@ -330,26 +330,50 @@ class _Master:
         return bool(value < (heights + slopes @ x[: slopes.shape[1]]).min() - 1e-12 * abs(value))
 
     def _add_cuts(self, cuts: list[Cut]) -> None:
-        from pyscipopt.scip import Expr, ExprCons, Term
-
-        model = self._model
-        model.freeTransform()
         for cut in cuts:
-            used = np.flatnonzero(cut.slopes)
-            row = dict(
-                zip([self._x_terms[i] for i in used.tolist()], (-cut.slopes[used]).tolist(), strict=True)
-            )
-            origin = 0.0
+            used, origin = np.flatnonzero(cut.slopes), 0.0
+            entries = list(zip(used.tolist(), (-cut.slopes[used]).tolist(), strict=True))
             if cut.term is not None:
                 if cut.term not in self._terms:
-                    self._terms[cut.term] = model.addVar(lb=None, obj=1), cut.height
+                    self._terms[cut.term] = self.size + len(self._terms), cut.height
                     self._planes[cut.term] = np.empty(0), np.empty((0, len(cut.slopes)))
-                variable, origin = self._terms[cut.term]
-                row[Term(variable)] = 1.0
+                    if self._lp:
+                        self._lp.add_column(1.0)
+                column, origin = self._terms[cut.term]
+                entries.append((column, 1.0))
                 heights, slopes = self._planes[cut.term]
                 self._planes[cut.term] = np.append(heights, cut.height), np.vstack([slopes, cut.slopes])
-            model.addCons(ExprCons(Expr(row), rhs=cut.height - origin))
+            self._add_row(entries, cut.height - origin)
         self.cuts += cuts
+
+    def _add_row(self, entries: list[tuple[int, float]], limit: float, *, is_equality: bool = False) -> None:
+        self._unsent.append((entries, float(limit), is_equality))
+        if self._lp:
+            self._lp.add_row(entries, limit, is_equality=is_equality)
+
+    def _updated_model(self, lower: Floats, upper: Floats) -> Any:
+        """Return the whole of SCIP's model, with all the rows so far and these bounds."""
+        from pyscipopt import SCIP_PARAMSETTING
+        from pyscipopt.scip import Expr, ExprCons, Term
+
+        if self._model is None:
+            self._model = lean_model()
+            if self._whole.any():
+                self._model.setHeuristics(SCIP_PARAMSETTING.FAST)
+            self._columns = add_variables(self._model, self._gains, self._lower, self._upper, self._whole)
+        model, columns = self._model, self._columns
+        model.freeTransform()
+        columns += [model.addVar(lb=None, obj=1) for _ in range(len(columns), self.size + len(self._terms))]
+        terms = list(map(Term, columns))
+        for entries, limit, is_equality in self._unsent:
+            row = Expr({terms[column]: coefficient for column, coefficient in entries})
+            model.addCons(ExprCons(row, lhs=limit if is_equality else None, rhs=limit))
+        self._unsent.clear()
+        for variable, low, high in zip(columns[: self.size], lower.tolist(), upper.tolist(), strict=True):
+            model.chgVarUb(variable, None)
+            model.chgVarLb(variable, low if low > -math.inf else None)
+            model.chgVarUb(variable, high if high < math.inf else None)
+        return model
 
 
 def _vector(name: str, value: Any, size: int) -> Floats:

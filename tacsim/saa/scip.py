@@ -248,6 +248,40 @@ class ReusedModel:
         return self._model
 
 
+class WarmLp:
+    """A maximisation in SCIP's LP solver, which keeps its basis as rows are added and bounds are moved.
+
+    A `Model` starts each solve afresh, and takes over ten times as long on a small one.
+    """
+
+    def __init__(self, gains: Floats) -> None:
+        from pyscipopt import LP
+
+        self._lp = LP(sense="maximize")
+        for gain in gains.tolist():
+            self.add_column(gain)
+
+    def add_column(self, gain: float) -> None:
+        """Add a variable with no bounds."""
+        self._lp.addCol([], gain, -self._lp.infinity())
+
+    def add_row(self, entries: list[tuple[int, float]], limit: float, *, is_equality: bool = False) -> None:
+        self._lp.addRow(entries, limit if is_equality else -self._lp.infinity(), limit)
+
+    def solve(self, lower: Floats, upper: Floats, deadline: Deadline) -> tuple[Floats, float] | None:
+        """Bound the first variables. Return their best values and the optimum, or None if none is proven."""
+        from pyscipopt import SCIP_LPPARAM
+
+        lp, seconds = self._lp, _allowance(deadline.remaining())
+        if not seconds:
+            return None
+        lp.setRealParam(SCIP_LPPARAM.LPTILIM, min(seconds, lp.infinity()))
+        for column, bounds in enumerate(np.clip([lower, upper], -lp.infinity(), lp.infinity()).T.tolist()):
+            lp.chgBound(column, *bounds)
+        value = lp.solve()
+        return (np.array(lp.getPrimal()[: len(lower)]), value) if lp.isOptimal() else None
+
+
 def add_variables(model: Any, gains: Floats, lower: Floats, upper: Floats, whole: Any) -> list[Any]:
     """Add a variable for each objective coefficient."""
     return [

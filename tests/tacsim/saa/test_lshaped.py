@@ -5,7 +5,7 @@ import pytest
 
 from fake_clock import FakeClock
 from tacsim import Deadline, UserError
-from tacsim.saa import CVaR, FirstStage, Recourse, solve_l_shaped
+from tacsim.saa import CVaR, FirstStage, Recourse, lshaped, solve_l_shaped
 
 DEMANDS = np.random.default_rng(0).uniform(0, 1000, (301, 2))
 FIRST = FirstStage(gains=[-1, -3])
@@ -35,6 +35,18 @@ def test_whole_numbers_under_a_constraint_match_brute_force(tail):
     points = [np.array([a, b]) for a in range(12) for b in range(8) if 2 * a + 3 * b <= 23]
     optimum = max(objective(in_lots(x).values) + x @ first.gains for x in points)
     assert solve_l_shaped(first, in_lots, objective)[1:3] == pytest.approx((optimum, optimum))
+
+
+def test_a_bounded_linear_master_needs_only_the_lp_solver(monkeypatch):
+    monkeypatch.setattr(lshaped, "solve_scip", None)
+    first = FirstStage(
+        [-1, -3], upper=900, matrix=[[1, 1], [1, 0]], limits=[800, 600], is_equality=[True, False]
+    )
+    result = solve_l_shaped(first, sales, gap=1e-10, start=[400, 400])
+    # The reward bends only where an order meets a demand.
+    corners = [np.array([x, 800 - x]) for x in (600, *DEMANDS[:, 0], *(800 - DEMANDS[:, 1])) if 0 <= x <= 600]
+    optimum = max(sales(x).values.mean() - x @ [1, 3] for x in corners)
+    assert result[1:3] == pytest.approx((optimum, optimum))
 
 
 def test_an_earlier_answer_or_its_cuts_save_rounds():
