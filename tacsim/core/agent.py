@@ -145,6 +145,8 @@ class Decider(Plugin[ObservationT], Generic[ObservationT, ModelT, ActionT]):
     """
 
     modeler: ClassVar[str | None] = None
+    # False in a built-in decider that never does. It is not heeded in a user's subclass.
+    _reads_model: ClassVar[bool] = True
 
     @abstractmethod
     def decide(self, turn: Turn[ObservationT, ModelT]) -> Iterable[ActionT]:

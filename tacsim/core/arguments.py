@@ -39,12 +39,20 @@ def checked(function: Callable[_P, _ResultT]) -> Callable[_P, _ResultT]:
     signature = inspect.signature(function)
     hints = cache(lambda: get_type_hints(function))  # on first use, when all that they name is defined
 
+    @cache
+    def places(count: int, keywords: tuple[str, ...]) -> list[tuple[str, Any, Any]]:
+        """List each annotated argument of such a call: its name, position or keyword, and annotation."""
+        bound = signature.bind(*range(count), **{name: name for name in keywords}).arguments.items()
+        return [
+            (name, place, hints()[name])
+            for name, place in bound
+            if name in hints() and isinstance(place, int | str)  # not *args or **kwargs
+        ]
+
     @wraps(function)
     def check_and_call(*args: _P.args, **kwargs: _P.kwargs) -> _ResultT:
-        for name, value in signature.bind(*args, **kwargs).arguments.items():
-            parameter = signature.parameters[name]
-            if parameter.kind not in (parameter.VAR_POSITIONAL, parameter.VAR_KEYWORD):
-                require_type(name, value, hints().get(name, Any))
+        for name, place, hint in places(len(args), tuple(kwargs)):
+            require_type(name, args[place] if type(place) is int else kwargs[place], hint)
         return function(*args, **kwargs)
 
     return check_and_call
@@ -52,6 +60,8 @@ def checked(function: Callable[_P, _ResultT]) -> Callable[_P, _ResultT]:
 
 def require_type(name: str, value: Any, hint: Any) -> None:
     """Raise a `UserError` that names the argument, unless `value` fits the annotation `hint`."""
+    if type(value) is hint or type(value) is getattr(hint, "__origin__", None):
+        return
     choices = get_args(hint) if get_origin(hint) in (Union, UnionType) else (hint,)
     fitting = next((choice for choice in choices if _fits(value, get_origin(choice) or choice)), None)
     if fitting is None:

@@ -61,6 +61,9 @@ class Runner:
     intercept: Callable[[Decider, Turn[Any, Any]], Any] | None = None
     """While the caller sets this, a runner in this process calls it in place of the decider's `decide`."""
 
+    is_intercepted = True
+    """A caller that will never set `intercept` clears this, which can spare the modeler's work."""
+
     def start(self, seed: int) -> Fault | None:
         """Build the agent and warm it up. After `close`, this builds it afresh."""
         return None
@@ -86,6 +89,7 @@ class LocalRunner(Runner):
     _modeler: Modeler
     _decider: Decider
     _rng: np.random.Generator
+    _observes: bool
 
     def __init__(
         self,
@@ -113,15 +117,18 @@ class LocalRunner(Runner):
             with self._global_random:
                 loader.prepare(agent, seed)
                 self._modeler, self._decider = loader.build(agent.modeler), loader.build(agent.decider)
+                is_idle = agent.built_in and not (self._decider._reads_model or self.is_intercepted)
+                self._observes = not is_idle and type(self._modeler).observe is not Modeler.observe
                 for part, plugin in zip(agent.parts, (self._modeler, self._decider), strict=True):
-                    with loader.workspace(part):
-                        plugin.warm_up()
+                    if plugin is self._decider or not is_idle:
+                        with loader.workspace(part):
+                            plugin.warm_up()
         except BaseException as error:
             return self._blame(error)
         return None
 
     def decide(self, observation: Any, clock: Stopwatch) -> Answer:
-        if type(self._modeler).observe is not Modeler.observe:
+        if self._observes:
             self._unseen.append(observation)
         if not self._loader.alone and is_debugger_attached():
             clock.lift()

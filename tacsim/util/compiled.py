@@ -45,7 +45,7 @@ def subroutine(function: Function) -> Function:
 
     It compiles sooner, with no wrapper for Python, and runs faster, with no counting of references.
     """
-    _options[function] = {"_nrt": False, "error_model": "numpy"}
+    _options[function] = {"_nrt": False, "error_model": "numpy", "no_cfunc_wrapper": True}
     return cast(Function, register_jitable(**_options[function])(function))
 
 

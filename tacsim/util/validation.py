@@ -42,8 +42,8 @@ def check_depth(document: Any) -> None:
 
 def real(name: str, value: Any) -> float:
     """Convert a Python or NumPy number to a float. Refuse anything else, and NaN, by `name`."""
-    number = plain(value)
-    if not isinstance(number, Real) or number != number:
+    number = value if type(value) is float else plain(value)
+    if not isinstance(number, float | Real) or number != number:
         raise UserError(f"{name} must be a number, not {value!r:.60}.")
     try:
         return float(number)

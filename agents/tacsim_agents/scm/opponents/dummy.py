@@ -48,6 +48,8 @@ class Dummy(Manufacturer):
     builds whole orders by due day, and ships on the day before they are due.
     """
 
+    _reads_model = False
+
     def __init__(self) -> None:
         self.procurement = buyer = _DummyBuyer()
         self.bidding = bidder = _DummyBidder()
