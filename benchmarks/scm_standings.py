@@ -3,7 +3,7 @@
     python benchmarks/scm_standings.py FIELD [--games N] [--seed N] [--workers N] [--plot FILE.html]
 
 Seats are alike in this game, so each game has a seed of its own and no seating is repeated. Differences are
-taken within a game. A game takes 15 to 40 s; the default of three shows only that the script runs.
+taken within a game. A game takes 10 to 30 s; the default of three shows only that the script runs.
 """
 
 import argparse
@@ -23,17 +23,15 @@ from tacsim.engine.scenario import load_scenario
 from tacsim.isolation.hosting import Hosting
 from tacsim.util.processes import PROCESS_DEFAULTS
 from tacsim_agents.scm import BuyingProblem
-from tacsim_agents.scm.saa.assumptions import TreeSettings
+from tacsim_agents.scm.saa.assumptions import BuyingSettings
 from tacsim_markets.scm.catalogue import BOOK_VALUES
 
 FINALISTS = ["saa", "deep-maize", "greedy", "botticelli"]
 BY_SCENARIOS = {1: "saa(scenarios=1)", 3: "saa(scenarios=3)", 12: "saa", 36: "saa(scenarios=36)"}
-TREES = "saa(trees=true)"
 # Each field is a list of line-ups, which take turns.
 FIELDS = {
     "sampling": [["saa", "expected-value", "deep-maize"] * 2],
     "mean": [["saa", "saa(mean=true)", "deep-maize"] * 2],
-    "trees": [["saa", TREES, "saa(trees=true, mean=true)", "expected-value", "deep-maize", "deep-maize"]],
     "finals": [[*FINALISTS, *twice] for twice in combinations(FINALISTS, 2)],
     "dummies": [["saa", "saa(buy_ahead=20)", "expected-value", "deep-maize", "dummy", "dummy"]],
     "scenarios": [[*BY_SCENARIOS.values(), "deep-maize", "deep-maize"]],
@@ -68,10 +66,20 @@ def play(agents, seed):
             "late": seat.statistics["share of orders late"],
             "thinking": seat.think_seconds,
             "mishaps": seat.late + seat.faults,
-            "gaps": gaps if agent == TREES else [],
+            "gaps": gaps if agent == "saa" else [],
         }
         for agent, seat, company in zip(agents, log.result.seats, play_back(log).manufacturers, strict=True)
     ]
+
+
+def play_all(line_ups, seeds, workers):
+    os.environ.update(PROCESS_DEFAULTS)
+    games = []
+    with ProcessPoolExecutor(workers, get_context("spawn")) as pool:
+        for seed, game in zip(seeds, pool.map(play, line_ups, seeds), strict=True):
+            print(f"seed {seed}:", *(f"{seat['agent']} {seat['score']:.2f}" for seat in game), flush=True)
+            games.append(game)
+    return games
 
 
 def by_game(games, agent, figure, combine=np.mean):
@@ -97,13 +105,11 @@ def show(games):
             f"thinks {mean['thinking']:.1f} s (at most {by_game(games, agent, 'thinking', max).max():.1f}), "
             f"late answers and faults {by_game(games, agent, 'mishaps', sum).sum()}"
         )
-    if TREES in scores:
-        gaps = np.concatenate([seat["gaps"] for game in games for seat in game])
-        print(
-            f"{TREES} leads its mean by {interval(scores[TREES] - scores['saa(trees=true, mean=true)'])}. "
-            f"Its median gap is {np.median(gaps):,.0f} dollars, "
-            f"and {np.mean(gaps <= TreeSettings.gap):.1%} of {len(gaps)} solves reach the stated one."
-        )
+    gaps = np.concatenate([seat["gaps"] for game in games for seat in game])
+    print(
+        f"The median gap in buying is {np.median(gaps):,.0f} dollars, "
+        f"and {np.mean(gaps <= BuyingSettings.gap):.1%} of the solves reach the stated one."
+    )
 
 
 def plot(games):
@@ -132,14 +138,8 @@ def main():
         parser.error("--plot needs the field scenarios, and at least 2 games")
     if options.games < 1:
         parser.error("--games must be at least 1")
-    line_ups, games = FIELDS[options.field], []
-    seeds = range(options.seed, options.seed + options.games)
-    os.environ.update(PROCESS_DEFAULTS)
-    with ProcessPoolExecutor(options.workers, get_context("spawn")) as pool:
-        played = pool.map(play, [line_ups[seed % len(line_ups)] for seed in seeds], seeds)
-        for seed, game in zip(seeds, played, strict=True):
-            print(f"seed {seed}:", *(f"{seat['agent']} {seat['score']:.2f}" for seat in game), flush=True)
-            games.append(game)
+    line_ups, seeds = FIELDS[options.field], range(options.seed, options.seed + options.games)
+    games = play_all([line_ups[seed % len(line_ups)] for seed in seeds], seeds, options.workers)
     show(games)
     if options.plot:
         plot(games).write_html(options.plot, config={"displayModeBar": False})

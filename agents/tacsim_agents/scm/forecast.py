@@ -12,7 +12,7 @@ from numpy.typing import ArrayLike
 
 from tacsim.core.agent import Model
 from tacsim.util.arrays import Floats, Ints, as_rows
-from tacsim.util.compiled import compiled, subroutine
+from tacsim.util.compiled import compiled, compiled_in_place, subroutine
 from tacsim.util.errors import UserError
 from tacsim_agents.scm.paths import Paths, Trees, draw_trees, later_prices, mean_tree
 from tacsim_agents.scm.tables import (
@@ -143,7 +143,11 @@ class Forecast(Model[Futures]):
             demand_guesses = [self.demand[:, :1], np.ones((len(SEGMENTS), 1))]
         self.demand_guesses = _guesses("demand_guesses", demand_guesses, len(SEGMENTS))
         self.rfqs = CustomerTable(*rfq_columns(observation))
-        self.rival_bids = _medians_today(self._rivals(), int(observation.day), self.rfqs)
+        rfqs, nominal = self.rfqs, NOMINAL[self.rfqs.row]
+        premium = self.lead_premium.take(rfqs.due - observation.day, mode="clip") * nominal
+        self.rival_bids: Floats = (
+            self.rival_prices[rfqs.row, 0] + premium + self.reserve_effect * (rfqs.price - nominal)
+        )
 
     def win_probability(self, prices: ArrayLike) -> Floats:
         """Return the chance of winning each of today's RFQs, which is 0 for a bid above the reserve.
@@ -313,14 +317,6 @@ def _median(rivals: _Rivals, row: int, ahead: int, lead: int, reserve: float) ->
 
 
 @compiled
-def _medians_today(rivals: _Rivals, today: int, rfqs: CustomerTable) -> Floats:
-    medians = np.empty(len(rfqs.id))
-    for i in range(len(medians)):
-        medians[i] = _median(rivals, rfqs.row[i], 0, rfqs.due[i] - today, float(rfqs.price[i]))
-    return medians
-
-
-@compiled
 def _list_rfqs(
     rivals: _Rivals, today: int, known: CustomerTable, medians: Floats, counts: Ints, terms: Floats
 ) -> tuple[Ints, Floats]:
@@ -358,7 +354,7 @@ def _list_rfqs(
     return whole, real
 
 
-@compiled
+@compiled_in_place
 def _scatter_bids(
     bids: Floats, scenario: Ints, sku: Ints, spread: float, own: Floats, shared: Floats, coin: Floats
 ) -> None:
@@ -371,7 +367,7 @@ def _scatter_bids(
         bids[i] += noise * spread * NOMINAL[sku[i] - 1]
 
 
-@compiled
+@compiled_in_place
 def _add_deliveries(arrivals: Floats, orders: Ints, today: int, delays: Floats, margin: float) -> None:
     """Add each row (line, due, quantity) of `orders` on the day it is expected, if that is in the game."""
     for i in range(len(orders)):

@@ -125,7 +125,7 @@ def walks(rules: ScmRules, starts: Floats, steps: Floats) -> Floats:
 
 @compiled
 def _walks(starts: Floats, bounds: Floats, floor: float, steps: Floats) -> Floats:
-    means = np.empty_like(steps)
+    means = np.empty(steps.shape)
     for walk, segment in np.ndindex(steps.shape[:2]):
         low, high = bounds[segment]
         mean, trend = starts[0, walk, segment], starts[1, walk, segment]

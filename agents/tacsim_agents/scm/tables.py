@@ -15,7 +15,7 @@ from typing import NamedTuple
 import numpy as np
 
 from tacsim.util.arrays import Floats, Ints, as_rows
-from tacsim.util.compiled import compiled
+from tacsim.util.compiled import compiled_in_place
 from tacsim.util.errors import UserError
 from tacsim_markets.scm import (
     COMPONENTS,
@@ -42,6 +42,8 @@ IS_CPU = np.array([part.suppliers[0] in CPU_SUPPLIERS for part in COMPONENTS.val
 LINE_COMPONENT = np.array([COMPONENT_ROW[component] for _, component in LINES], np.int64)
 """The component that each line makes."""
 LINES_PER_COMPONENT = np.bincount(LINE_COMPONENT)
+LINE_SHARES = (np.arange(len(COMPONENTS))[:, None] == LINE_COMPONENT) / LINES_PER_COMPONENT[:, None]
+"""Components by lines: the weights that average over each component's lines."""
 NOMINAL = np.array([sku.nominal_price for sku in SKUS.values()], np.float64)
 CYCLES = np.array([sku.cycles for sku in SKUS.values()], np.int64)
 SEGMENT = np.array([sku.segment for sku in SKUS.values()], np.int64)
@@ -104,7 +106,7 @@ class _LatestRfqs:
 rfq_columns = _LatestRfqs()
 
 
-@compiled
+@compiled_in_place
 def accumulate(table: Floats, rows: Ints, columns: Ints, amounts: Ints) -> None:
     """Add each amount to its cell of the table. A column that is out of range counts as the nearest."""
     for i in range(len(rows)):

@@ -1,5 +1,3 @@
-from functools import partial
-
 import numpy as np
 import pytest
 
@@ -12,8 +10,7 @@ from tacsim_agents.scm.modelers.yesterday import Yesterday
 from tacsim_markets.scm import Bid
 from tacsim_markets.scm.game import ScmGame
 
-WITH_TREES = partial(Saa, trees=True, scenarios=2)
-PLANNERS = [Saa, WITH_TREES, ExpectedValue, Greedy, DeepMaize, Botticelli]
+PLANNERS = [Saa, ExpectedValue, Greedy, DeepMaize, Botticelli]
 ODD_RULES = {
     "two days": {"days": 2},
     "fixed ranges": {"days": 14, "lead_time": (5, 5), "reserve_percent": (100, 100), "trend_floor": 1},
@@ -60,7 +57,7 @@ def test_every_planner_trades_with_every_modeler_and_delivers_what_it_wins(model
 def test_odd_rules_bring_no_fault_and_no_refusal(case):
     rules = {**ScmGame.edge_cases, **ODD_RULES}[case]
     rules = {**rules, "days": min(14, rules.get("days", 14))}
-    game = play([Saa, Greedy, DeepMaize, Botticelli, WITH_TREES], **{**rules, "seats": 5})
+    game = play([Saa, Greedy, DeepMaize, Botticelli, ExpectedValue], **{**rules, "seats": 5})
     assert all(np.isfinite(outcome.score) for outcome in game.outcomes())
 
 
@@ -139,6 +136,13 @@ class Counting(Yesterday):
     def model(self, observation):
         assert self.days_seen == observation.day + 1
         return super().model(observation)
+
+
+def test_the_modeler_of_the_built_in_dummy_does_no_work(monkeypatch):
+    for method in ("warm_up", "observe", "model"):
+        monkeypatch.setattr(Learning, method, None)
+    dummy, greedy = tacsim.play("scm", ["dummy", "greedy"], rules={"days": 3, "seats": 2}).seats
+    assert (dummy.faults, greedy.faults) == (0, 1)
 
 
 def test_a_subclass_of_dummy_that_uses_the_model_gets_one_that_saw_every_day(tmp_path):

@@ -12,10 +12,11 @@ from tacsim_agents.scm import Forecast
 from tacsim_agents.scm.opponents.botticelli import BotticelliSettings, TomorrowsProduction
 from tacsim_agents.scm.planning.hedges import Hedges
 from tacsim_agents.scm.planning.plan import FactoryPlanner
-from tacsim_agents.scm.saa.assumptions import TreeSettings
+from tacsim_agents.scm.saa.assumptions import BuyingSettings
 from tacsim_agents.scm.saa.buying_problem import BuyingProblem
 from tacsim_agents.scm.saa.production import ProductionProblem, ProductionSettings
 from tacsim_agents.scm.saa.recourse import BUY, DEFAULT, DISCARD, SELL, STORE
+from tacsim_agents.scm.saa.safety_stock import SafetyStockProblem
 from tacsim_agents.scm.tables import BASE_PRICES, CYCLES, LINE_COMPONENT, NOMINAL, RECIPES
 from tacsim_agents.scm.warm_up import example_observation
 from tacsim_markets.scm import (
@@ -35,7 +36,7 @@ def buying(gap=2000, days=36):
     seen = example_observation()._replace(rules=ScmRules(days=days), pending_deliveries=pending)
     prices = {"rival_prices": 0.8 * NOMINAL, "component_prices": 0.6 * BASE_PRICES[LINE_COMPONENT]}
     forecast = Forecast(seen, **prices, demand=50, supplier_delays=2)
-    return BuyingProblem(forecast, settings=TreeSettings(gap=gap))
+    return BuyingProblem(forecast, settings=BuyingSettings(gap=gap))
 
 
 class Plain(Program):
@@ -123,6 +124,23 @@ def production():
     )
 
 
+def safety_stock():
+    return SafetyStockProblem(small_factory(), spell_days=20, lost_margin=0.05)
+
+
+class PlainSafetyStock(Plain):
+    def first_stage(self):
+        stock = cp.Variable(10, nonneg=True)
+        return stock, -self.problem.holding @ stock, []
+
+    def second_stage(self, stock, scenario):
+        spells = scenario.shape[0]
+        lacking = cp.Variable(scenario.shape, nonneg=True)
+        return -self.problem.margin * cp.sum(lacking) / spells, [
+            lacking + cp.vstack([stock] * spells) >= scenario
+        ]
+
+
 def increments(needs):
     return np.diff(np.maximum(0, needs), prepend=0)
 
@@ -203,5 +221,6 @@ CASES = [
     Case(
         "scm-production", production, PlainProduction, to_plain=lambda _, policy: tuple(policy), exact=False
     ),
+    Case("scm-safety-stock", safety_stock, PlainSafetyStock),
     Case("scm-botticelli", botticelli, PlainBotticelli, exact=False),
 ]

@@ -130,6 +130,7 @@ def test_every_setting_of_every_built_in_can_be_set_to_what_it_is():
         "classic saa tickets.opening_margin",
         "classic saa hotels.commitment",
         "classic calibrated tickets.half_spread",
-        "scm saa procurement.requests.cost_of_delay",
+        "scm saa bidding.queue_price",
+        "scm expected-value procurement.requests.cost_of_delay",
         "scm learning settings.memory_days",
     }

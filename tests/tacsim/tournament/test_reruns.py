@@ -136,8 +136,11 @@ def test_an_earlier_release_s_games_with_no_logs_are_read_with_one_warning(caplo
 
 def test_a_game_of_release_1_2_repeats_under_its_own_rules():
     shutil.copytree(RELEASE / "stored-by-1.2.0/scm-results", "old")
-    again = rerun("old", 1, start="day2")
+    # `saa` plays otherwise now, and `deep-maize` rounds otherwise, so the logged moves stand to the last day.
+    again = rerun("old", 1, start="day23")
     assert (again.same, again.result.rules_version) == (True, 2)
+    assert "Seat 1 (saa) would have acted otherwise" in again.notes[0]
+    assert not [note for note in again.notes if "greedy" in note or "botticelli" in note]
 
 
 def test_the_stored_actions_in_place_of_the_agent_s_change_nothing(mine):

@@ -5,7 +5,7 @@ from dataclasses import dataclass, field
 import numpy as np
 
 from tacsim.util.arrays import Floats, Ints
-from tacsim.util.compiled import compiled
+from tacsim.util.compiled import compiled, compiled_in_place
 from tacsim_agents.scm.forecast import Forecast
 from tacsim_agents.scm.manufacturer import ScmModeler
 from tacsim_agents.scm.modelers.corrections import CorrectedForecast
@@ -40,30 +40,26 @@ class DemandFilterSettings:
 @compiled
 def _walk(mean: Floats, trend: Floats, bounds: Floats, floor: float, steps: Floats) -> Floats:
     """Move the particles in place through `steps` (day, particle). Return each segment's daily average."""
-    average, shares = np.empty((len(mean), len(steps))), np.empty(mean.shape[1])
+    average = np.empty((len(mean), len(steps)))
     for segment in range(len(mean)):
-        low, high = bounds[segment]
-        means, trends = mean[segment], trend[segment]
+        low, high, means, trends = bounds[segment, 0], bounds[segment, 1], mean[segment], trend[segment]
         for day in range(len(steps)):
             # Without branches, and apart from the sum, the compiler can vectorise this loop.
             for i in range(len(means)):
                 means[i], trends[i] = next_day(means[i], trends[i], steps[day, i], low, high, floor)
-                shares[i] = means[i] / len(means)
-            average[segment, day] = shares.sum()
+            total = 0.0
+            for i in range(len(means)):
+                total += means[i] / len(means)
+            average[segment, day] = total
     return average
 
 
-@compiled
 def _resample(mean: Floats, trend: Floats, weights: Floats, offset: float) -> None:
     """Resample the particles systematically: at evenly spaced marks along their cumulative weights."""
-    particles = mean.shape[1]
-    for segment in range(len(mean)):
-        cumulative, kept = weights[segment].cumsum(), 0
-        means, trends = mean[segment].copy(), trend[segment].copy()
-        for i in range(particles):
-            while kept < particles - 1 and cumulative[kept] < (i + offset) / particles * cumulative[-1]:
-                kept += 1
-            mean[segment, i], trend[segment, i] = means[kept], trends[kept]
+    marks = (np.arange(mean.shape[1]) + offset) / mean.shape[1]
+    for means, trends, cumulative in zip(mean, trend, weights.cumsum(axis=1), strict=True):
+        kept = cumulative[:-1].searchsorted(marks * cumulative[-1])
+        means[:], trends[:] = means[kept], trends[kept]
 
 
 class DemandFilter:
@@ -132,35 +128,22 @@ class SupplierPriceSettings:
     """The share of a line's delay that is still expected a day later."""
 
 
-@compiled
-def _fit_through_quotes(sold: Floats, quotes: Floats) -> None:
-    """Correct each line's curve to pass through its quotes, interpolating the correction linearly.
+@compiled_in_place
+def _fill_corrections(change: Floats, sold: Floats, quotes: Floats) -> None:
+    """Write what makes each line's curve pass through its quotes, interpolating linearly between them.
 
-    `quotes` has the rows (line, days ahead, days sold), in sorted order.
+    `quotes` has the rows (line, days ahead, days sold), in sorted order. `change` starts as zeros.
     """
-    change = np.zeros_like(sold)
     previous_line, previous_day = -1, 0
-    for quote in quotes:
-        line, day = int(quote[0]), int(quote[1])
+    for i in range(len(quotes)):
+        line, day = int(quotes[i, 0]), int(quotes[i, 1])
         start = previous_day if line == previous_line else 0
-        before, error = change[line, start], quote[2] - sold[line, day]
+        before, error = change[line, start], quotes[i, 2] - sold[line, day]
         for between in range(start + 1, day):
             change[line, between] = before + (error - before) * (between - start) / (day - start)
-        change[line, day:] = error
+        for later in range(day, sold.shape[1]):
+            change[line, later] = error
         previous_line, previous_day = line, day
-    sold += change
-
-
-@compiled
-def _prices(sold: Floats, base: Floats, discount: float) -> Floats:
-    prices = np.empty((len(sold), max(2, sold.shape[1])))
-    for line in range(len(sold)):
-        # Nothing can be due today or tomorrow; those columns only keep the others in place.
-        prices[line, :2] = base[line]
-        for day in range(2, sold.shape[1]):
-            load = max(0.0, (sold[line, day] - sold[line, 1]) / (day - 1))
-            prices[line, day] = base[line] * (1 - discount * (1 - load))
-    return prices
 
 
 class SupplierPrices:
@@ -196,11 +179,18 @@ class SupplierPrices:
             quotes = np.array(quoted, np.float64)
             share = quotes[:, 2] / self._base[quotes[:, 0].astype(np.int64)]
             quotes[:, 2] = quotes[:, 1] * (1 - (1 - share) / self._discount)
-            _fit_through_quotes(self._sold, quotes)
+            change = np.zeros(self._sold.shape)
+            _fill_corrections(change, self._sold, quotes)
+            self._sold += change
 
     def forecast(self) -> Floats:
         """Forecast prices by line and lead time, for a request that is sent today and answered tomorrow."""
-        return _prices(self._sold, self._base, self._discount)
+        sold = self._sold
+        # Nothing can be due today or tomorrow; those columns only keep the others in place.
+        load = np.ones((len(sold), max(2, sold.shape[1])))
+        load[:, 2:] = np.maximum(0, (sold[:, 2:] - sold[:, 1:2]) / np.arange(1, sold.shape[1] - 1))
+        prices: Floats = self._base[:, None] * (1 - self._discount * (1 - load))
+        return prices
 
 
 @dataclass(frozen=True)

@@ -85,15 +85,20 @@ def _sigmoid(log_odds: Floats) -> Floats:
 
 @compiled
 def _evidence(
-    rfqs: CustomerTable, bids: Floats, won: NDArray[np.bool_], lead_class: Ints, by_sku: Floats, margin: float
+    rfqs: CustomerTable,
+    bids: Floats,
+    taken: Ints,
+    won: NDArray[np.bool_],
+    lead_class: Ints,
+    by_sku: Floats,
+    margin: float,
 ) -> tuple[Floats, Floats]:
     """Turn each of yesterday's bids into a floor under the rivals' bid and, if it lost, a ceiling.
 
     For a logistic, P(floor < x < ceiling) = P(x > floor) P(x < ceiling) (1 - exp(-steepness * gap)). So
     return the features at each floor followed by minus those at each ceiling, and the gaps between the two.
     """
-    low, high, anchor, jump, width = by_sku
-    taken = np.flatnonzero(bids < np.inf)
+    low, high, anchor, jump, width = by_sku[0], by_sku[1], by_sku[2], by_sku[3], by_sku[4]
     events = np.zeros((2 * len(taken), _FIRST_LEAD + _LEAD_CLASSES))
     gaps, losses = np.empty(len(taken)), 0
     for place, i in enumerate(taken):
@@ -182,9 +187,11 @@ class RivalBidFilter:
 
     def _learn(self, observation: Observation, rfqs: CustomerTable, low: Floats, high: Floats) -> None:
         won = {order.id for order in observation.new_orders}
+        bids = lowest_bids(observation.bids, rfqs)
         events, gaps = _evidence(
             rfqs,
-            lowest_bids(observation.bids, rfqs),
+            bids,
+            np.flatnonzero(bids < np.inf),
             np.fromiter(map(won.__contains__, rfqs.id.tolist()), np.bool_, len(rfqs.id)),
             self._lead_class.take(rfqs.due - observation.day + 1, mode="clip"),
             np.array([low, high, self.anchor, self._jump, self._width]),

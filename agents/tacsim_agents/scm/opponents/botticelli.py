@@ -437,16 +437,18 @@ def unseen_shares(rules: ScmRules, slots: int) -> Floats:
 
 
 @compiled
-def _take_steps(calendar: Calendar, row: Ints, last_slot: Ints, added: Floats, steps: Ints) -> Ints:
+def _take_steps(
+    calendar: Calendar, scratch: Calendar, row: Ints, last_slot: Ints, added: Floats, steps: Ints
+) -> Ints:
     """Take each price step that fits, and return how many each RFQ took.
 
     `steps` names the RFQ of each step, in order. `added` has the expected PCs by RFQ and step.
     """
-    taken, stuck, scratch = np.zeros(len(row), np.int64), np.zeros(len(row), np.bool_), blank_like(calendar)
+    taken, stuck = np.zeros(len(row), np.int64), np.zeros(len(row), np.int64)
     for i in steps:
         more = added[i, taken[i]]
         if stuck[i] or not would_fit(calendar, scratch, row[i], more, last_slot[i]):
-            stuck[i] = True
+            stuck[i] = 1
         else:
             promise(calendar, row[i], more, last_slot[i])
             taken[i] += 1
@@ -470,7 +472,7 @@ def hill_climb(
     per_cycle = np.where(added > TINY, gain / np.maximum(TINY, added * CYCLES[row]), np.inf)
     per_cycle = np.minimum.accumulate(per_cycle, axis=1).ravel()
     ranked = np.argsort(-per_cycle, kind="stable")[: np.count_nonzero(per_cycle > 0)]
-    taken = _take_steps(calendar, rfqs.row, last_slot, added, ranked // levels)
+    taken = _take_steps(calendar, blank_like(calendar), rfqs.row, last_slot, added, ranked // levels)
     reached = np.arange(len(taken)), taken - 1
     return np.where((taken > 0) & (expected[reached] > TINY), prices[reached], np.inf)
 
@@ -537,11 +539,11 @@ def _greedy_lots(
     per_cycle: Floats, lot: int, cycles: int, stock: Ints, spare: Floats, ordered: Floats
 ) -> Ints:
     """Choose the PCs to build, taking lots by value per cycle. PCs beyond `ordered` need `spare` parts."""
-    built, is_open = np.zeros(len(per_cycle), np.int64), np.ones(len(per_cycle), np.bool_)
+    built, closed = np.zeros(len(per_cycle), np.int64), np.zeros(len(per_cycle), np.int64)
     while True:
         row, best = -1, 0.0
         for other in range(len(built)):
-            if is_open[other] and per_cycle[other, built[other] // lot] > best:
+            if not closed[other] and per_cycle[other, built[other] // lot] > best:
                 row, best = other, per_cycle[other, built[other] // lot]
         if row < 0:
             return built
@@ -554,7 +556,7 @@ def _greedy_lots(
             spare[part] -= max(0.0, units - for_orders)
         built[row] += units
         cycles -= units * CYCLES[row]
-        is_open[row] = units == lot
+        closed[row] = units < lot
 
 
 @dataclass

@@ -14,7 +14,7 @@ from tacsim_agents.scm.tables import last_useful_day, usable_offers
 from tacsim_agents.scm.warm_up import example_turn
 from tacsim_markets.scm import AcceptOffer, RequestQuote
 
-# Its hedges are milder than `saa`'s. All are stated, so that retuning `saa` leaves this agent as it is.
+# Its hedges are milder than `expected-value`'s. All are stated, so that retuning those leaves it alone.
 _PLAN = Hedges(
     markdown=0.2,
     extra_spread=0.1,

@@ -30,7 +30,7 @@ from tacsim_agents.scm.parts.buying import (
 )
 from tacsim_agents.scm.parts.calendar import TINY, Calendar, booked_calendar, promise
 from tacsim_agents.scm.parts.scheduling import GreedyScheduleSettings, GreedyScheduling
-from tacsim_agents.scm.planning.sales import DemandCurves, best_bid, demand_curves, highest_cost, units_sold
+from tacsim_agents.scm.planning.sales import DemandCurves, best_bid, demand_curves, highest_cost, sold_at
 from tacsim_agents.scm.tables import (
     BASE_PRICES,
     CYCLES,
@@ -51,6 +51,7 @@ from tacsim_markets.scm import AcceptOffer, Bid, Observation, RequestQuote
 # The range of a bisection in dollars a cycle, and its steps.
 _HIGHEST_CYCLE_PRICE, _BISECTIONS = 1000.0, 16
 _TATONNEMENT_STEPS = 60
+_CHEAPEST_PC, _MOST_CYCLES = NOMINAL.min(), CYCLES.max()
 # To save time, a bid is skipped if it is this many scales above the rivals' median, and a cut if it wins less
 # than this share of the RFQ.
 _HOPELESS_SCALES, _SMALLEST_GAIN = 6, 0.02
@@ -294,13 +295,13 @@ def _pc_costs(forecast: Forecast, costs: Floats, supply: Floats, settings: TacTe
 def sales_within(market: DemandCurves, period: int, costs: Floats, cycles: float) -> Floats:
     """Project sales by SKU, bisecting for the least price of a cycle at which they fit in `cycles`."""
     low, high = 0.0, _HIGHEST_CYCLE_PRICE
-    sold = np.zeros(len(costs))
+    sold = np.empty(len(costs))
     for _ in range(_BISECTIONS):
-        sold = units_sold(market, period, (costs + CYCLES * (low + high) / 2).reshape(1, -1)).ravel()
-        if (sold * CYCLES).sum() > cycles:
-            low = (low + high) / 2
-        else:
-            high = (low + high) / 2
+        middle, used = (low + high) / 2, 0.0
+        for row in range(len(costs)):
+            sold[row] = sold_at(market, period, row, costs[row] + CYCLES[row] * middle)
+            used += sold[row] * CYCLES[row]
+        low, high = (middle, high) if used > cycles else (low, middle)
     return sold
 
 
@@ -311,35 +312,34 @@ def clearing_costs(market: DemandCurves, costs: Floats, supply: Floats, cycles: 
     This is tatonnement: each step moves every cost, and the price of a cycle, by log(use / supply).
     """
     # Sales change by at most a factor e when a PC's cost moves by the spread, and five prices move it.
-    step = market.spread[0] * NOMINAL.min() / (PARTS.shape[1] + 1)
-    lowered, cycle_price, pc_costs = costs.copy(), 0.0, np.empty((1, len(NOMINAL)))
+    step = market.spread[0] * _CHEAPEST_PC / (PARTS.shape[1] + 1)
+    lowered, used, cycle_price = costs.copy(), np.zeros(len(costs)), 0.0
     for _ in range(_TATONNEMENT_STEPS):
+        used_cycles = 0.0
         for row in range(len(NOMINAL)):
-            pc_costs[0, row] = cycle_price * CYCLES[row]
+            cost = cycle_price * CYCLES[row]
             for part in PARTS[row]:
-                pc_costs[0, row] += lowered[part]
-        sold, used = units_sold(market, 0, pc_costs)[0], np.zeros(len(costs))
-        for row in range(len(NOMINAL)):
+                cost += lowered[part]
+            sold = sold_at(market, 0, row, cost)
+            used_cycles += sold * CYCLES[row]
             for part in PARTS[row]:
-                used[part] += sold[row]
+                used[part] += sold
         for part in range(len(costs)):
-            excess = np.log((used[part] + 1) / (supply[part] + 1))
+            excess, used[part] = np.log((used[part] + 1) / (supply[part] + 1)), 0.0
             lowered[part] = min(costs[part], max(0.0, lowered[part] + step * excess))
-        excess = np.log(((sold * CYCLES).sum() + 1) / (cycles + 1))
-        cycle_price = max(0.0, cycle_price + step * excess / CYCLES.max())
+        cycle_price = max(0.0, cycle_price + step * np.log((used_cycles + 1) / (cycles + 1)) / _MOST_CYCLES)
     return lowered
 
 
 @compiled
 def selling_off(market: DemandCurves, costs: Floats, stock: Floats) -> Floats:
     """Lower each SKU's cost, by bisection, until the first period's sales use up its `stock`, or to 0."""
-    lowered, step = costs.copy(), costs / 2
-    for _ in range(_BISECTIONS):
-        sold = units_sold(market, 0, lowered.reshape(1, -1))[0]
-        for row in range(len(costs)):
-            change = step[row] if sold[row] >= stock[row] else -step[row]
-            lowered[row] = min(costs[row], lowered[row] + change)
-            step[row] /= 2
+    lowered = costs.copy()
+    for row in range(len(costs)):
+        step = costs[row] / 2
+        for _ in range(_BISECTIONS):
+            change = step if sold_at(market, 0, row, lowered[row]) >= stock[row] else -step
+            lowered[row], step = min(costs[row], lowered[row] + change), step / 2
     return lowered
 
 
@@ -460,11 +460,13 @@ def _lower_prices(
     Cuts are made in rounds: at a `hurdle`, each RFQ gets the best bid for a cost of that much. `table` has
     the rows quantity, cost, median rival bid, scale and reserve.
     """
-    quantity, cost, median, scale, reserve = table
-    prices, expected = np.full(len(row), np.inf), np.zeros(len(row))
-    # No hurdle above this can give a cut that counts.
-    ceiling = np.minimum(reserve, median + _HOPELESS_SCALES * scale)
-    for step in range(int(((reserve - cost) / effort).max() / price_step), -1, -1):
+    quantity, cost, median, scale, reserve = table[0], table[1], table[2], table[3], table[4]
+    prices, ceiling, expected, widest = np.empty(len(row)), np.empty(len(row)), np.zeros(len(row)), -np.inf
+    for i in range(len(row)):
+        # No hurdle above the ceiling can give a cut that counts.
+        prices[i], ceiling[i] = np.inf, min(reserve[i], median[i] + _HOPELESS_SCALES * scale[i])
+        widest = max(widest, (reserve[i] - cost[i]) / effort[i])
+    for step in range(int(widest / price_step), -1, -1):
         for i in range(len(row)):
             # At the best bid for this cost, a further cut adds step * price_step for each unit of effort.
             hurdle = cost[i] + step * price_step * effort[i]

@@ -6,7 +6,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from tacsim.util.arrays import Floats, Ints, make_all
-from tacsim.util.compiled import compiled
+from tacsim.util.compiled import compiled_in_place
 from tacsim_agents.scm.forecast import Forecast
 from tacsim_agents.scm.manufacturer import Bidding, ScmTurn
 from tacsim_agents.scm.parts.calendar import (
@@ -18,7 +18,7 @@ from tacsim_agents.scm.parts.calendar import (
 )
 from tacsim_agents.scm.planning.plan import FactoryPlan
 from tacsim_agents.scm.planning.sales import best_bids
-from tacsim_agents.scm.tables import CYCLES, NOMINAL, CustomerTable, clipped, last_slots
+from tacsim_agents.scm.tables import CYCLES, NOMINAL, clipped, last_slots
 from tacsim_markets.scm import Bid
 
 
@@ -30,10 +30,10 @@ class ValueBiddingSettings:
     """The multiple of the expected wins that the factory must be able to deliver."""
     delay_factor: float = 3
     """The multiple of its line's present delay by which a delivery of components is taken to be late."""
-    queue_price: float = 70
+    queue_price: float = 44
     """The least that a cycle is worth, in dollars for each day's work in the open orders. Without it, a plan
     that expects prices to fall sells next week's cycles cheaply, and leaves none for urgent RFQs."""
-    free_queue: float = 1.5
+    free_queue: float = 1.4
     """The days of that work that do not count."""
 
 
@@ -94,17 +94,31 @@ def deliverable_bids(
         turn.model.arrivals(margin=1, distrust=delay_factor),
         rules.lead_time[1] + 2,
     )
-    kept = _fitting(calendar, rfqs, last_slots(observation, rfqs.due), weight, ranked)
+    slots = last_slots(observation, rfqs.due)
+    kept = ranked[
+        : _keep_fitting(calendar, blank_like(calendar), rfqs.row, rfqs.quantity, slots, weight, ranked)
+    ]
     return make_all(Bid, zip(rfqs.id[kept].tolist(), prices[kept].astype(np.int64).tolist(), strict=True))
 
 
-@compiled
-def _fitting(calendar: Calendar, rfqs: CustomerTable, last_slot: Ints, weight: Floats, ranked: Ints) -> Ints:
-    """Keep each of the `ranked` RFQs that fits whole, given that `weight` of each earlier one is won."""
-    kept, scratch = np.zeros(len(ranked), np.bool_), blank_like(calendar)
-    for place, i in enumerate(ranked):
-        quantity = float(rfqs.quantity[i])
-        if would_fit(calendar, scratch, rfqs.row[i], quantity, last_slot[i]):
-            promise(calendar, rfqs.row[i], quantity * weight[i], last_slot[i])
-            kept[place] = True
-    return ranked[kept]
+@compiled_in_place
+def _keep_fitting(
+    calendar: Calendar,
+    scratch: Calendar,
+    row: Ints,
+    quantity: Ints,
+    last_slot: Ints,
+    weight: Floats,
+    ranked: Ints,
+) -> int:
+    """Keep each of the `ranked` RFQs that fits whole, given that `weight` of each earlier one is won.
+
+    Move those to the front of `ranked`, and return their number.
+    """
+    kept = 0
+    for i in ranked:
+        if would_fit(calendar, scratch, row[i], float(quantity[i]), last_slot[i]):
+            promise(calendar, row[i], quantity[i] * weight[i], last_slot[i])
+            ranked[kept] = i
+            kept += 1
+    return kept

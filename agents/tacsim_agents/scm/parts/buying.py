@@ -6,14 +6,15 @@ projection would be to buy the highest of them. So of the use t days ahead, only
     cover(t) = far_cover + (1 - far_cover) * exp(-t / cover_days)
 """
 
-from collections.abc import Iterable
+from collections.abc import Iterable, Iterator
 from dataclasses import dataclass
 from functools import lru_cache
+from itertools import pairwise
 
 import numpy as np
 
 from tacsim.util.arrays import Floats, Ints, make
-from tacsim.util.compiled import compiled
+from tacsim.util.compiled import compiled, compiled_in_place
 from tacsim_agents.scm.forecast import Forecast
 from tacsim_agents.scm.planning.plan import FactoryPlan
 from tacsim_agents.scm.tables import (
@@ -104,7 +105,7 @@ class SupplierRequests:
                 yield make(RequestQuote, (*line, 0, due, 0))
 
 
-@compiled
+@compiled_in_place
 def _cheapest_day(
     prices: Floats, rise: float, storage: float, earliest: int, needed: int
 ) -> tuple[float, int]:
@@ -120,7 +121,7 @@ def _cheapest_day(
 @compiled
 def shortfalls(supply: Floats, use: Floats, buffer: Floats) -> Floats:
     """Find what to add to `supply`, by component and slot, to meet `use` and keep `buffer` in stock."""
-    missing = np.zeros_like(use)
+    missing = np.zeros(use.shape)
     for part in range(len(use)):
         stock = 0.0
         for slot in range(use.shape[1]):
@@ -133,7 +134,7 @@ def shortfalls(supply: Floats, use: Floats, buffer: Floats) -> Floats:
 
 @dataclass(frozen=True)
 class CoverSettings:
-    """How `cover_needs` buys, with `saa`'s values as defaults. Quantities are for the standard factory."""
+    """How `cover_needs` buys, by default as `expected-value`. Quantities are for the standard factory."""
 
     far_cover: float = 0.62
     """The share of distant needs that is bought now."""
@@ -189,23 +190,20 @@ def _bands(slots: int, requests: int) -> Ints:
     return edges
 
 
-@compiled
 def _lots(
     missing: Floats, bands: Ints, smallest: float, lot_days: float, growth: float
-) -> list[tuple[int, int, float]]:
+) -> Iterator[tuple[int, int, float]]:
     """Gather what is missing into lots (component, slot, quantity): at most one of each for each band."""
-    lots = []
-    for part in range(len(missing)):
-        for band in range(len(bands) - 1):
-            first = bands[band]
-            lacking = first + np.flatnonzero(missing[part, first : bands[band + 1]])
-            if len(lacking):
-                slot = lacking[0]
-                lot = missing[part, slot : slot + round(lot_days + growth * first)]
-                if lot.sum() >= smallest:
-                    lots.append((part, slot, lot.sum()))
-                lot[:] = 0
-    return lots
+    edges = np.minimum(bands, missing.shape[1]).tolist()
+    spans = [(first, end, round(lot_days + growth * first)) for first, end in pairwise(edges)]
+    for part, lacking in enumerate(missing.tolist()):
+        taken = 0
+        for first, end, days in spans:
+            slot = next((slot for slot in range(max(first, taken), end) if lacking[slot]), None)
+            if slot is not None:
+                taken = slot + days
+                if (quantity := sum(lacking[slot:taken])) >= smallest:
+                    yield part, slot, quantity
 
 
 # Measures of stock and prices, for buyers that have no plan.

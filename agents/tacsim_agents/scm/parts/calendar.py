@@ -1,7 +1,8 @@
 """A day-by-day sketch of the coming production, for asking whether more PCs could be made in time.
 
 Work is placed as late as its due day allows, which keeps the early slots free for urgent orders. Quantities
-may be fractions, since they can be expected values. A last slot of -1 means that only stock can serve.
+may be fractions, since they can be expected values. A last slot of -1 means that only stock can serve, and
+one past the calendar's end counts as its last.
 """
 
 from typing import NamedTuple
@@ -9,7 +10,7 @@ from typing import NamedTuple
 import numpy as np
 
 from tacsim.util.arrays import Floats, Ints
-from tacsim.util.compiled import compiled, subroutine
+from tacsim.util.compiled import compiled_in_place, subroutine
 from tacsim_agents.scm.tables import CYCLES, PARTS, CustomerTable, clipped, last_slots, pc_stock
 from tacsim_markets.scm import SKUS, Observation
 
@@ -84,7 +85,7 @@ def promise(calendar: Calendar, row: int, quantity: float, last_slot: int) -> fl
 
     They come from free stock, then from stock whose later claims can be built instead, then from production.
     """
-    taken = min(quantity, calendar.stock[row])
+    taken, last_slot = min(quantity, calendar.stock[row]), min(last_slot, len(calendar.cycles) - 1)
     calendar.stock[row] -= taken
     for later in range(len(calendar.cycles) - 1, last_slot, -1):
         swap = min(quantity - taken, calendar.from_stock[row, later])
@@ -111,18 +112,11 @@ def would_fit(calendar: Calendar, scratch: Calendar, row: int, quantity: float, 
     return promise(scratch, row, quantity, last_slot) < TINY
 
 
-@compiled
 def blank_like(calendar: Calendar) -> Calendar:
-    return Calendar(
-        np.zeros_like(calendar.cycles),
-        np.zeros_like(calendar.components),
-        np.zeros_like(calendar.built),
-        np.zeros_like(calendar.stock),
-        np.zeros_like(calendar.from_stock),
-    )
+    return Calendar._make([np.zeros(each.shape) for each in calendar])
 
 
-@compiled
+@compiled_in_place
 def book(calendar: Calendar, row: Ints, quantity: Floats, last_slot: Ints) -> None:
     """Promise PCs to each order in turn."""
     for i in range(len(row)):

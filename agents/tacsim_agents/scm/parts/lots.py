@@ -1,19 +1,25 @@
-"""Turns a programme's purchases, which are by period, into the day's requests.
+"""Buying by a programme that is solved every few days, and turning its purchases into the day's requests.
+
+A programme adds what the daily plan on the mean forecast cannot show: the lots to request for distant
+periods, and by how much the value of each good then differs.
 
 A period is up to months long. A lot is therefore cut into pieces of a few days' use, and each is asked for
 the day of its period that has the fewest deliveries around it. The next weeks need finer timing than any
 period has, so they are also covered day by day, by `cover_needs`. Spare requests seek bargains.
 """
 
+from abc import abstractmethod
 from collections import deque
 from dataclasses import dataclass
 from typing import NamedTuple
 
 import numpy as np
 
-from tacsim.util.arrays import Floats
+from tacsim.util.arrays import Floats, make
+from tacsim_agents.scm.forecast import Forecast
+from tacsim_agents.scm.manufacturer import Procurement, ScmTurn
 from tacsim_agents.scm.parts.buying import CoverSettings, SupplierRequests, cover_needs
-from tacsim_agents.scm.planning.plan import FactoryPlan, Periods
+from tacsim_agents.scm.planning.plan import COMPONENTS, GOODS, PCS, FactoryPlan, FactoryPlanner, Periods
 from tacsim_agents.scm.tables import (
     BASE_PRICES,
     LINE_COMPONENT,
@@ -22,9 +28,12 @@ from tacsim_agents.scm.tables import (
     factory_size,
     full_use,
     last_useful_day,
+    usable_offers,
 )
-from tacsim_markets.scm import RequestQuote
+from tacsim_markets.scm import AcceptOffer, RequestQuote, SupplierOffer
 
+# Until this day there is a solve every day, since the suppliers' order books fill fast.
+_OPENING_DAYS = 8
 # Deliveries count as around a day if they are within this many days, plus this share of its lead time.
 _AROUND_DAYS, _AROUND_GROWTH = 5, 0.1
 # A piece may come this many days before the chosen one, if that is cheaper.
@@ -46,9 +55,9 @@ _DISPLACED_WAIT = 5
 
 @dataclass(frozen=True)
 class RequestSettings:
-    """How requests are written. Quantities are for the standard factory."""
+    """How requests are written, by default as `expected-value`'s. Quantities are for the standard factory."""
 
-    near_days: int = 45
+    near_days: int = 42
     """Days ahead that are covered day by day."""
     piece_growth: float = 0.06
     """Days of use that a piece gains for each day of its lead time."""
@@ -80,27 +89,75 @@ def ranked_lots(requests: Floats, reserves: Floats, quotes: Floats, periods: Per
     ]
 
 
+class ProgrammeBuying(Procurement):
+    """Requests the lots that a programme has chosen, and takes the offers that it does not refuse."""
+
+    def __init__(self, planner: FactoryPlanner) -> None:
+        self.planner = planner
+        self._next_solve = 0
+        # What the last solve leaves for the days until the next: the lots that found no free request, and
+        # what it adds to the daily plan's prices, by period and good.
+        self._backlog: list[Lot] = []
+        self._price_shift = np.zeros((1, GOODS))
+
+    def buy(self, turn: ScmTurn, plan: FactoryPlan | None = None) -> list[RequestQuote | AcceptOffer]:
+        observation, plan = turn.observation, plan or self.planner.plan(turn.model)
+        refused = self._revise(turn, plan) if observation.day >= self._next_solve else []
+        offers = [offer for offer in usable_offers(observation) if offer not in refused]
+        requests, self._backlog = self._writer(self.revalued(plan)).write(self._backlog)
+        return [*(make(AcceptOffer, (offer.id,)) for offer in offers), *requests]
+
+    def revalued(self, plan: FactoryPlan) -> FactoryPlan:
+        """Move the plan's values as the last solve did. Before any solve, they stay as they are."""
+        shift = self._price_shift.take(plan.model.periods.of_slot, axis=0, mode="clip").T
+        return plan._replace(
+            pc_values=np.maximum(0, plan.pc_values + shift[PCS]),
+            component_values=np.maximum(0, plan.component_values + shift[COMPONENTS]),
+        )
+
+    def plan_for(self, forecast: Forecast) -> FactoryPlan:
+        """Return today's revalued plan, for a built-in part that a user's code calls without one."""
+        return self.revalued(self.planner.plan(forecast))
+
+    @abstractmethod
+    def _writer(self, plan: FactoryPlan) -> "RequestWriter": ...
+
+    @abstractmethod
+    def _revise(self, turn: ScmTurn, plan: FactoryPlan) -> list[SupplierOffer]:
+        """Set the backlog and the shift in prices anew, if there is time. Return the offers to refuse."""
+
+    def _solve_again_in(self, days: int, turn: ScmTurn) -> None:
+        today = turn.observation.day
+        self._next_solve = today + (1 if today < _OPENING_DAYS else days)
+
+
 class RequestWriter:
     """Writes one day's requests, for lead times of up to `buy_ahead` days."""
 
     def __init__(
-        self, plan: FactoryPlan, buy_ahead: int, settings: RequestSettings, cover: CoverSettings
+        self,
+        plan: FactoryPlan,
+        buy_ahead: int,
+        settings: RequestSettings,
+        cover: CoverSettings,
+        *,
+        bargains: bool,
     ) -> None:
-        self._plan, self._settings, self._cover = plan, settings, cover
+        self._plan, self._settings, self._cover, self._bargains = plan, settings, cover, bargains
         self._observation = observation = plan.model.forecast.observation
         self._horizon = min(buy_ahead, last_useful_day(observation) - observation.day)
         self._requests = SupplierRequests(observation, settings.cost_of_delay)
         self._deliveries = plan.supply.copy()
         self._deliveries[:, 0] = 0  # that column is the stock
 
-    def write(self, lots: list[Lot], *, bargains: bool) -> tuple[list[RequestQuote], list[Lot]]:
+    def write(self, lots: list[Lot]) -> tuple[list[RequestQuote], list[Lot]]:
         """Return the requests, most important first, and the lots for which none was left."""
         if self._horizon < 2:
             return [], lots
         near_days = min(self._horizon, self._settings.near_days)
         cover_needs(self._plan, self._requests, near_days, _NEAR_REQUESTS, self._cover)
         lots = self._ask_for(lots, _LARGE_LOT)
-        if bargains:
+        if self._bargains:
             self._seek_bargains()
         lots = self._ask_for(lots, 0)
         return [*self._requests.with_probes(self._horizon, most=_PROBES)], lots

@@ -6,7 +6,6 @@ from dataclasses import dataclass
 import numpy as np
 
 from tacsim.util.arrays import Floats
-from tacsim.util.compiled import compiled
 from tacsim_agents.scm.forecast import Forecast
 from tacsim_agents.scm.manufacturer import Scheduling, ScmTurn
 from tacsim_agents.scm.parts.calendar import Calendar, book, empty_calendar
@@ -74,22 +73,15 @@ class GreedyScheduleSettings:
     """The multiple of its line's present delay that is added to that."""
 
 
-@compiled
 def _batches(calendar: Calendar, daily_sales: Floats, stock_days: int) -> Floats:
     """List the PCs to build, by batch and SKU: the calendar's slots in order, then a batch of stock a day."""
-    skus, slots = calendar.built.shape
-    batches = np.zeros((slots + max(0, stock_days), skus))
-    for row, slot in np.ndindex(skus, slots):
-        batches[slot, row] = calendar.built[row, slot]
-    for batch in batches[slots:]:
-        wanted = np.maximum(0, daily_sales - calendar.stock)
-        for row in range(skus):
-            calendar.stock[row] -= daily_sales[row] - wanted[row]
-            batch[row] = -calendar.built[row].sum()
-        book(calendar, np.arange(skus), wanted, np.zeros(skus, np.int64))
-        for row in range(skus):
-            batch[row] += calendar.built[row].sum()
-    return batches
+    batches, rows = [calendar.built.T.copy()], np.arange(len(daily_sales))
+    for _ in range(stock_days):
+        wanted, before = np.maximum(0, daily_sales - calendar.stock), calendar.built.sum(axis=1)
+        calendar.stock[:] -= daily_sales - wanted
+        book(calendar, rows, wanted, 0 * rows)
+        batches.append(calendar.built.sum(axis=1) - before)
+    return np.vstack(batches)
 
 
 @dataclass

@@ -19,8 +19,8 @@ import numpy as np
 from numpy.typing import NDArray
 
 from tacsim.util.arrays import Floats, Ints
-from tacsim.util.compiled import compiled, subroutine
-from tacsim_agents.scm.planning.sales import DemandCurves, units_sold
+from tacsim.util.compiled import compiled_in_place, subroutine
+from tacsim_agents.scm.planning.sales import DemandCurves, sold_at, units_sold
 
 _MOST_STEPS = 40
 _LINE_SEARCH_STEPS = 8
@@ -46,33 +46,22 @@ class Activities(NamedTuple):
     """Of its supply curve: its level for each dollar of profit."""
 
 
-@compiled
 def levels(activities: Activities, prices: Floats) -> Floats:
     """Find the level at which each activity runs at these prices."""
-    level = np.empty(len(activities.cost))
-    for j in range(len(level)):
-        profit = -activities.cost[j]
-        for n in range(activities.goods.shape[1]):
-            if activities.yields[j, n] == 0:
-                break
-            profit += activities.yields[j, n] * prices[activities.goods[j, n]]
-        level[j] = activities.slope[j] * max(0.0, profit)
+    worth = np.einsum("jn,jn->j", activities.yields, prices[activities.goods.view(np.int64)])
+    level: Floats = activities.slope * np.maximum(0, worth - activities.cost)
     return level
 
 
-@compiled
 def sales(market: DemandCurves, prices: Floats) -> Floats:
     """Find the sales of each good at these prices. PCs are the first goods of each period."""
     skus, periods = market.requested.shape
     sold = np.zeros((periods, len(prices) // periods))
-    pcs = units_sold(market, 0, prices.reshape(sold.shape)[:, :skus].copy())
-    for period in range(periods):
-        for row in range(skus):
-            sold[period, row] = pcs[period, row]
+    sold[:, :skus] = units_sold(market, 0, prices.reshape(sold.shape)[:, :skus].copy())
     return sold.ravel()
 
 
-def sales_integral(market: DemandCurves, low: Floats, high: Floats) -> float:
+def _sales_integral(market: DemandCurves, low: Floats, high: Floats) -> float:
     """Integrate each good's sales over its price from `low` to `high`, and sum over the goods."""
     half = (high - low) / 2
     sold = sum(
@@ -93,23 +82,36 @@ def dual_value(
     level = levels(activities, prices)
     running = level > 0
     profits = (level[running] ** 2 / activities.slope[running]).sum() / 2
-    return float(endowment @ prices + profits + sales_integral(market, prices, reference))
+    return float(endowment @ prices + profits + _sales_integral(market, prices, reference))
 
 
-@compiled
-def _excess(
-    activities: Activities, market: DemandCurves, endowment: Floats, prices: Floats
-) -> tuple[Floats, Floats]:
-    """Return each good's excess supply, and the activities' levels."""
-    excess, level = endowment - sales(market, prices), levels(activities, prices)
-    goods, yields = activities.goods, activities.yields
+@subroutine
+def _fill_excess(
+    activities: Activities,
+    market: DemandCurves,
+    endowment: Floats,
+    prices: Floats,
+    level: Floats,
+    excess: Floats,
+) -> None:
+    """Write each good's excess supply, and the activities' levels."""
+    goods, yields, cost, slope = activities
+    skus, periods = market.requested.shape
+    for good in range(len(excess)):
+        excess[good] = endowment[good]
+    for period in range(periods):
+        first = period * (len(prices) // periods)
+        for row in range(skus):
+            excess[first + row] -= sold_at(market, period, row, prices[first + row])
     for j in range(len(level)):
+        profit, used = -cost[j], 0
+        while used < goods.shape[1] and yields[j, used] != 0:
+            profit += yields[j, used] * prices[goods[j, used]]
+            used += 1
+        level[j] = slope[j] * max(0.0, profit)
         if level[j] > 0:
-            for n in range(goods.shape[1]):
-                if yields[j, n] == 0:
-                    break
+            for n in range(used):
                 excess[goods[j, n]] += yields[j, n] * level[j]
-    return excess, level
 
 
 @subroutine
@@ -124,63 +126,106 @@ def add_curvature(band: Floats, goods: Ints, yields: Floats, slope: float) -> No
             band[low, high - low] += weight * yields[n]
 
 
-@compiled
-def _hessian(
-    activities: Activities, level: Floats, market: DemandCurves, prices: Floats, damping: Floats
-) -> Floats:
-    """Return the lower band of the damped Hessian: entry (i, j) is at [j, i - j]."""
-    band = np.zeros((len(prices), len(prices) // market.requested.shape[1] + 1))
-    lost_sales = sales(market, prices - _DIFFERENCE_STEP) - sales(market, prices + _DIFFERENCE_STEP)
-    band[:, 0] = damping + np.maximum(0, lost_sales) / (2 * _DIFFERENCE_STEP)
+@subroutine
+def _add_hessian(
+    activities: Activities, level: Floats, market: DemandCurves, prices: Floats, band: Floats
+) -> None:
+    """Add to the lower band, in which entry (i, j) is at [j, i - j]."""
+    skus, periods = market.requested.shape
+    for period in range(periods):
+        for row in range(skus):
+            good, lost_sales = period * (len(prices) // periods) + row, 0.0
+            for side in range(-1, 2, 2):
+                lost_sales -= side * sold_at(market, period, row, prices[good] + side * _DIFFERENCE_STEP)
+            band[good, 0] += max(0.0, lost_sales) / (2 * _DIFFERENCE_STEP)
     for j in range(len(level)):
         if level[j] > 0:
             add_curvature(band, activities.goods[j], activities.yields[j], activities.slope[j])
-    return band
 
 
 @subroutine
-def solve_banded(band: Floats, solution: Floats) -> None:
-    """Solve a positive definite banded system in place. `solution` starts as the right-hand side."""
-    size, width = band.shape
-    for j in range(size):
-        for below in range(1, min(width, size - j)):
-            if band[j, below] != 0:
-                factor = band[j, below] / band[j, 0]
+def damp(band: Floats, widths: Ints, excess: Floats, tolerance: Floats) -> bool:
+    """Start the Hessian afresh, with only damping in it. Return whether any good is out of balance.
+
+    A good that no running activity touches has no curvature, and so damping must bound its step.
+    """
+    is_out = False
+    for good in range(len(excess)):
+        for n in range(widths[good]):
+            band[good, n] = 0.0
+        band[good, 0] = (abs(excess[good]) + tolerance[good]) / _LONGEST_STEP
+        is_out |= abs(excess[good]) > tolerance[good]
+    return is_out
+
+
+@subroutine
+def dot(left: Floats, right: Floats) -> float:
+    total = 0.0
+    for n in range(len(left)):
+        total += left[n] * right[n]
+    return total
+
+
+@subroutine
+def solve_banded(band: Floats, widths: Ints, solution: Floats) -> None:
+    """Solve a positive definite banded system in place. `solution` starts as the right-hand side.
+
+    Row j of the band has `widths[j]` entries, with room for those that elimination fills in.
+    """
+    for j in range(len(band)):
+        row, inverse = band[j, : widths[j]], 1 / band[j, 0]
+        for below in range(1, len(row)):
+            if row[below] != 0:
+                factor = row[below] * inverse
                 solution[j + below] -= factor * solution[j]
                 # As slices that count from 0, the compiler can vectorise the loop.
-                pivot, target = band[j, below:], band[j + below]
+                pivot, target = row[below:], band[j + below]
                 for n in range(len(pivot)):
                     target[n] -= factor * pivot[n]
-    for j in range(size - 1, -1, -1):
-        value = solution[j]
-        for below in range(1, min(width, size - j)):
-            value -= band[j, below] * solution[j + below]
-        solution[j] = value / band[j, 0]
+    for j in range(len(band) - 1, -1, -1):
+        solution[j] = (solution[j] - dot(band[j, 1 : widths[j]], solution[j + 1 :])) / band[j, 0]
 
 
-@compiled
 def clear(
     activities: Activities, market: DemandCurves, endowment: Floats, start: Floats, tolerance: Floats
 ) -> Floats:
     """Find prices, from `start`, at which each good's excess supply is within its `tolerance`."""
-    prices = start.copy()
-    excess, level = _excess(activities, market, endowment, prices)
+    prices, band = start.copy(), np.empty((len(start), len(start) // market.requested.shape[1] + 1))
+    widths = np.minimum(band.shape[1], np.arange(len(start), 0, -1))
+    room = np.empty(len(activities.cost)), *np.empty((3, len(start)))
+    _newton(activities, market, endowment, tolerance, prices, widths, band, *room)
+    return prices
+
+
+@compiled_in_place
+def _newton(
+    activities: Activities,
+    market: DemandCurves,
+    endowment: Floats,
+    tolerance: Floats,
+    prices: Floats,
+    widths: Ints,
+    band: Floats,
+    level: Floats,
+    excess: Floats,
+    step: Floats,
+    before: Floats,
+) -> None:
+    """Move `prices` until they clear. `band` and the arguments after it are working space."""
+    _fill_excess(activities, market, endowment, prices, level, excess)
     for _ in range(_MOST_STEPS):
-        if (np.abs(excess) <= tolerance).all():
+        if not damp(band, widths, excess, tolerance):
             break
-        # A good that no running activity touches has no curvature; damping bounds its step.
-        damping = (np.abs(excess) + tolerance) / _LONGEST_STEP
-        step = -excess
-        solve_banded(_hessian(activities, level, market, prices, damping), step)
-        first_derivative = (excess * step).sum()
-        length = 1.0
-        for _ in range(_LINE_SEARCH_STEPS):
-            excess, level = _excess(activities, market, endowment, prices + length * step)
-            derivative = (excess * step).sum()
+        _add_hessian(activities, level, market, prices, band)
+        for good in range(len(prices)):
+            before[good], step[good] = prices[good], -excess[good]
+        solve_banded(band, widths, step)
+        first_derivative, length = dot(excess, step), 1.0
+        for _ in range(_LINE_SEARCH_STEPS + 1):
+            for good in range(len(prices)):
+                prices[good] = before[good] + length * step[good]
+            _fill_excess(activities, market, endowment, prices, level, excess)
+            derivative = dot(excess, step)
             if derivative <= -_OVERSHOOT * first_derivative:
                 break
             length *= max(0.25, first_derivative / (first_derivative - derivative))
-        else:
-            excess, level = _excess(activities, market, endowment, prices + length * step)
-        prices += length * step
-    return prices

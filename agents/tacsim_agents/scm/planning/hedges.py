@@ -1,7 +1,7 @@
-"""Hand-set caution for a plan on the mean forecast, as `saa`, `expected-value` and `deep-maize` make it.
+"""Hand-set caution for a plan on the mean forecast, as `expected-value` and `deep-maize` make it.
 
 Distant selling prices are taken as lower and less certain than the forecast says, and a buffer of each
-component is kept. The defaults are `saa`'s.
+component is kept. The defaults are `expected-value`'s.
 """
 
 from dataclasses import dataclass
@@ -35,13 +35,13 @@ class Hedges:
 
     period_starts: tuple[int, ...] = PERIOD_STARTS
     """The first slot of each period, rising from 0."""
-    markdown: float = 0.27
+    markdown: float = 0.24
     """Is taken off distant rival bids, since rivals answer a larger market share with lower prices."""
-    extra_spread: float = 0.135
+    extra_spread: float = 0.21
     """Is added to their spread."""
     markdown_delay: int = 1
     """Days ahead before those two set in."""
-    markdown_days: float = 14
+    markdown_days: float = 10
     reversion: float = 0.23
     """The share of the way that a low forecast of distant rival bids is raised to the components' cost plus
     `usual_margin`, since rivals who pay what we pay cannot go on selling for less."""
@@ -70,7 +70,7 @@ class Hedges:
 
     def model(self, forecast: Forecast) -> PlanModel:
         periods = Periods(forecast.observation, self.period_starts)
-        market = self.market(forecast, periods, forecast.demand, forecast.rival_prices)
+        market = self.market(forecast, periods)
         full = np.where(IS_CPU, self.cpu_buffer, self.part_buffer * np.sqrt(300 / BASE_PRICES))
         scale = factory_size(forecast.observation) * self.market_health(forecast, periods, market)
         buffer = scale * run_down(full, periods.slots, self.run_down_days)
@@ -83,18 +83,11 @@ class Hedges:
             delay_factor=self.delay_factor,
         )
 
-    def market(
-        self,
-        forecast: Forecast,
-        periods: Periods,
-        demand: Floats,
-        rival_prices: Floats,
-        extra_markdown: float = 0,
-    ) -> DemandCurves:
-        """Build the marked-down demand curves, from tables like those of a `Forecast`."""
+    def market(self, forecast: Forecast, periods: Periods, extra_markdown: float = 0) -> DemandCurves:
+        """Build the marked-down demand curves."""
         distance = 1 - np.exp(-np.maximum(0, periods.starts - self.markdown_delay) / self.markdown_days)
-        prices = rival_prices + _repricing(forecast, self)
-        market = demand_curves(forecast, periods.of_slot, (demand, prices))
+        prices = forecast.rival_prices + _repricing(forecast, self)
+        market = demand_curves(forecast, periods.of_slot, (forecast.demand, prices))
         return market.marked_down((self.markdown + extra_markdown) * distance, self.extra_spread * distance)
 
     def market_health(self, forecast: Forecast, periods: Periods, market: DemandCurves) -> float:

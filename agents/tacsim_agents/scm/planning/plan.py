@@ -27,7 +27,7 @@ from numpy.typing import ArrayLike, NDArray
 
 from tacsim.util.arrays import Floats, Ints
 from tacsim_agents.scm.forecast import Forecast
-from tacsim_agents.scm.planning.clearing import Activities, clear, dual_value, levels, sales, sales_integral
+from tacsim_agents.scm.planning.clearing import Activities, clear, dual_value, levels, sales
 from tacsim_agents.scm.planning.sales import DemandCurves
 from tacsim_agents.scm.tables import (
     BASE_PRICES,
@@ -187,19 +187,13 @@ class PlanModel:
         return prices.reshape(-1, GOODS)
 
     def profit(self, market: DemandCurves, endowment: Floats, prices: Floats, reference: Floats) -> float:
-        """Return the profit of the plan that was solved last, less the `surplus` at the `reference` prices.
+        """Return the profit of the plan that was solved last, less a sum that `reference` sets.
 
         It is the value of the dual, so prices that do not quite clear give too much, never too little. The
-        surplus is the same for all plans in one market, so leaving it out keeps their differences accurate.
+        sum is the area under the demand curves above `reference`. Without it, differences stay accurate.
         """
         activities = self._economy.activities
         return dual_value(activities, market, endowment.ravel(), prices.ravel(), reference.ravel())
-
-    def surplus(self, market: DemandCurves, reference: Floats) -> float:
-        """Return what `profit` leaves out: the area under the demand curves above the `reference` prices."""
-        highest = reference.copy()
-        highest[:, PCS] = np.maximum(reference[:, PCS], market.highest_reserve * NOMINAL)
-        return sales_integral(market, reference.ravel(), highest.ravel())
 
     def plan(self, prices: Floats) -> FactoryPlan:
         """Read the plan for the mean market off its prices."""

@@ -14,6 +14,7 @@ agent that always bids so sells, in each period,
 of those reserves.
 """
 
+from functools import lru_cache
 from typing import NamedTuple
 
 import numpy as np
@@ -39,27 +40,19 @@ def _tabulate_odds() -> Floats:
 
 
 _ODDS = _tabulate_odds()
+_RISES = np.diff(_ODDS)
 
 
 @subroutine
 def _best_odds(edge: float) -> float:
     """Look up the odds at which the best bid wins."""
-    return _odds_at(edge, _table_position(edge))
-
-
-@subroutine
-def _table_position(edge: float) -> float:
-    return (edge - _LOWEST_EDGE) / _STEP
-
-
-@subroutine
-def _odds_at(edge: float, position: float) -> float:
-    if edge <= _LOWEST_EDGE:
+    if not edge > _LOWEST_EDGE:  # NaN too, which would index outside the table
         return 0.0
     if edge >= _HIGHEST_EDGE:
         return float(_ODDS[-2] + edge - _HIGHEST_EDGE - np.log(edge / _HIGHEST_EDGE))
-    below = int(position)
-    return float(_ODDS[below] + (position - below) * (_ODDS[below + 1] - _ODDS[below]))
+    position = (edge - _LOWEST_EDGE) * (1 / _STEP)
+    below = np.uint32(position)  # unsigned, which spares the test for an index that counts from the end
+    return float(_ODDS[below] + (position - below) * _RISES[below])
 
 
 @subroutine
@@ -119,65 +112,42 @@ class DemandCurves(NamedTuple):
         )
 
 
+@subroutine
+def sold_at(market: DemandCurves, period: int, row: int, cost: float) -> float:
+    """Evaluate one SKU's demand curve in one period."""
+    low, high, share = market.lowest_reserve, market.highest_reserve, cost / NOMINAL[row]
+    reserve, steepness = (max(share, low) + high) / 2, 1 / market.spread[period]
+    edge, won = market.median[row, period] + market.reserve_effect * (reserve - 1) - share, 0.0
+    for lead in range(len(market.lead_premium)):
+        odds = _best_odds((edge + market.lead_premium[lead]) * steepness)
+        won += market.lead_shares[period, lead] * odds / (1 + odds)
+    return float(market.requested[row, period] * max(0.0, min(1.0, (high - share) / (high - low))) * won)
+
+
 @compiled
 def units_sold(market: DemandCurves, first_period: int, costs: Floats) -> Floats:
-    """Evaluate the demand curves at `costs`, which are by period (from `first_period`) and SKU.
+    """Evaluate the demand curves at `costs`, which are by period (from `first_period`) and SKU."""
+    sold = np.empty(costs.shape)
+    for n in range(len(costs)):
+        for row in range(len(NOMINAL)):
+            sold[n, row] = sold_at(market, first_period + n, row, costs[n, row])
+    return sold
 
-    Each step is a loop of its own over all periods and SKUs, so that the compiler can vectorise it.
+
+@lru_cache(maxsize=8)
+def _issues_by_period(periods: bytes, shortest: int, longest: int) -> tuple[Floats, Floats]:
+    """Count the pairs of a day of issue and a lead time whose PCs are built in each period.
+
+    Return the counts by day and period, and the share of each lead time by period.
     """
-    (periods, skus), size = costs.shape, costs.size
-    low, high = market.lowest_reserve, market.highest_reserve
-    table = np.zeros((8, size))
-    wanted, edge, spread, won = table[0], table[1], table[2], table[3]
-    scaled, position, odds, weight = table[4], table[5], table[6], table[7]
-    for n in range(periods):
-        period = first_period + n
-        for row in range(skus):
-            i, share = n * skus + row, costs[n, row] / NOMINAL[row]
-            wanted[i] = market.requested[row, period] * max(0.0, min(1.0, (high - share) / (high - low)))
-            reserve = (max(share, low) + high) / 2
-            edge[i] = market.median[row, period] + market.reserve_effect * (reserve - 1) - share
-            spread[i] = market.spread[period]
-    for lead in range(len(market.lead_premium)):
-        premium = market.lead_premium[lead]
-        for i in range(size):
-            scaled[i] = (edge[i] + premium) / spread[i]
-            position[i] = _table_position(scaled[i])
-        for i in range(size):
-            odds[i] = _odds_at(scaled[i], position[i])
-        for n in range(periods):
-            weight[n * skus : (n + 1) * skus] = market.lead_shares[first_period + n, lead]
-        for i in range(size):
-            won[i] += weight[i] * odds[i] / (1 + odds[i])
-    sold: Floats = wanted * won
-    return sold.reshape(periods, skus)
-
-
-@compiled
-def _sort_into_periods(
-    daily: Floats, prices: Floats, leads: Ints, period_of: Ints
-) -> tuple[Floats, Floats, Floats]:
-    """Regroup the units requested, their rival prices and their lead times, from day of issue to period.
-
-    `daily` is the units of each SKU by segment, and `prices` is in dollars by SKU.
-    """
-    periods, skus = period_of[-1] + 1, len(prices)
-    requested, median = np.zeros((periods, skus)), np.zeros((periods, skus))
-    lead_shares = np.zeros((periods, len(leads))) + 1e-9
-    units, price = np.empty(skus), np.empty(skus)
-    for day in range(len(period_of)):
-        for row in range(skus):
-            units[row] = daily[SEGMENT[row], day] / len(leads) * (day > 0)
-            price[row] = prices[row, day] / NOMINAL[row]
-        for column, lead in enumerate(leads):
-            if day + lead >= 2:
-                period = period_of[min(day + lead - 2, len(period_of) - 1)]
-                lead_shares[period, column] += 1
-                for row in range(skus):
-                    requested[period, row] += units[row]
-                    median[period, row] += price[row]
-    counts = lead_shares.sum(axis=1).reshape(-1, 1)
-    return requested.T.copy(), (median / counts).T.copy(), lead_shares / counts
+    period_of, leads = np.frombuffer(periods, np.int64), np.arange(shortest, longest + 1)
+    days, columns = np.nonzero(np.arange(len(period_of))[:, None] + leads >= 2)
+    built, count = period_of.take(days + leads[columns] - 2, mode="clip"), period_of[-1] + 1
+    by_day = np.bincount(days * count + built, minlength=len(period_of) * count).reshape(-1, count)
+    by_lead = (
+        np.bincount(built * len(leads) + columns, minlength=count * len(leads)).reshape(count, -1) + 1e-9
+    )
+    return by_day.astype(np.float64), by_lead / by_lead.sum(axis=1, keepdims=True)
 
 
 def demand_curves(
@@ -190,9 +160,12 @@ def demand_curves(
     demand, rival_prices = path or (forecast.demand, forecast.rival_prices)
     observation = forecast.observation
     rules = observation.rules
-    leads = np.arange(rules.lead_time[0], rules.lead_time[1] + 1)
-    daily = demand / SKUS_IN_SEGMENT[:, None] * (sum(rules.rfq_quantity) / 2)
-    requested, median, lead_shares = _sort_into_periods(daily, rival_prices, leads, period_of)
+    counts, lead_shares = _issues_by_period(period_of.astype(np.int64).tobytes(), *rules.lead_time)
+    counts = counts[: demand.shape[1]]  # the slots may run past the end of the game
+    leads = forecast.lead_premium[rules.lead_time[0] : rules.lead_time[1] + 1]
+    units = sum(rules.rfq_quantity) / 2 / len(leads) / SKUS_IN_SEGMENT[:, None]
+    requested = (units * (demand[:, 1 : len(counts)] @ counts[1:]))[SEGMENT]
+    median = rival_prices[:, : len(counts)] @ counts / np.outer(NOMINAL, np.maximum(1, counts.sum(axis=0)))
     today = forecast.rfqs
     accumulate(
         requested, today.row, period_of.take(last_slots(observation, today.due), mode="clip"), today.quantity
@@ -203,7 +176,7 @@ def demand_curves(
         median,
         np.full(len(lead_shares), forecast.spread),
         lead_shares,
-        forecast.lead_premium[leads],
+        leads,
         # Beyond this range a higher cost would seem to sell more.
         min(max(forecast.reserve_effect, -1.0), 1.0),
         # Reserves are whole percentages, so each stands for half a percent either way.

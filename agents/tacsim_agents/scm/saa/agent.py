@@ -9,10 +9,8 @@ from tacsim.saa import SaaOptions
 from tacsim.saa.decider import takes_saa_options
 from tacsim_agents.scm.manufacturer import Manufacturer, ScmTurn, offer_to_order, widened_forecast
 from tacsim_agents.scm.parts.bidding import ValueBidding, ValueBiddingSettings
-from tacsim_agents.scm.parts.lots import RequestSettings
-from tacsim_agents.scm.planning.hedges import Hedges
-from tacsim_agents.scm.saa.buying import ProgrammeBuying, TreeBuying
-from tacsim_agents.scm.saa.hedged_buying import HedgedBuying, HedgedBuyingSettings
+from tacsim_agents.scm.parts.lots import ProgrammeBuying
+from tacsim_agents.scm.saa.buying import SaaBuying
 from tacsim_agents.scm.saa.production import SaaScheduling
 from tacsim_agents.scm.warm_up import example_turn
 from tacsim_markets.scm import Action
@@ -58,18 +56,17 @@ class Saa(TwoStageManufacturer):
 
         maximise   (1 / S) * sum over scenarios s of (the profit in s, once x is done)
 
-    In buying, x is what to request today for distant days, and a scenario is a path of demand and prices to
-    the end of the game. In scheduling, x is tomorrow's production, and a scenario says which of today's bids
-    win, and which orders the next days bring.
+    In buying, x is what to request today for distant days, and a scenario is a tree of paths to the end of
+    the game: see `BuyingProblem`. The safety stock is chosen likewise. In scheduling, x is tomorrow's
+    production, and a scenario says which of today's bids win, and which orders the next days bring.
 
-    It takes the options of `SaaOptions`, which apply to both, with 12 `scenarios` and 32 `evaluations` by
-    default.
+    It takes the options of `SaaOptions`, which apply to all three, with 12 `scenarios` and 32 `evaluations`
+    by default.
 
     Args:
         lookahead: Days of coming RFQs in a scenario of scheduling.
         buy_ahead: The longest lead time of a purchase, in days.
         bargains: Whether to keep asking for small lots at low prices.
-        trees: Whether to buy by `BuyingProblem`, whose scenarios hold the risks, in place of hand-set hedges.
     """
 
     @takes_saa_options(evaluations=32, scenarios=12)
@@ -81,15 +78,8 @@ class Saa(TwoStageManufacturer):
         lookahead: Lookahead = 5,
         buy_ahead: Annotated[int, Field(ge=2, le=MAX_DAYS)] = MAX_DAYS,
         bargains: bool = True,
-        trees: bool = False,
     ) -> None:
-        buyer = (
-            TreeBuying(saa, buy_ahead, bargains=bargains)
-            if trees
-            else HedgedBuying(
-                saa, buy_ahead, Hedges(), HedgedBuyingSettings(), RequestSettings(), bargains=bargains
-            )
-        )
+        buyer = SaaBuying(saa, buy_ahead, bargains=bargains)
         super().__init__(
             buyer,
             ValueBidding(buyer.plan_for, ValueBiddingSettings()),
@@ -97,4 +87,4 @@ class Saa(TwoStageManufacturer):
         )
 
     def warm_up(self) -> None:
-        Saa(trees=isinstance(self._built_in[0], TreeBuying)).decide(example_turn())
+        Saa().decide(example_turn())

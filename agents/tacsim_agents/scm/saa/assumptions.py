@@ -1,9 +1,9 @@
-"""What `saa(trees=true)` assumes: its constants, the market and buffers that they give, and its daily plan.
+"""What `saa` assumes: its constants, the market that they give, and its daily plan.
 
 Rivals answer a larger market share with lower bids. If the agent's share of the PCs requested rises from the
 usual one, they lose `(share - usual) / (1 - usual)` of their sales, and their bids fall by `rivals_answer`
 times that. `answered` puts this into the demand curves, by matching the marginal revenue and its slope at the
-usual share.
+usual share. The answer that pays best in play is several times the one that is fitted to games.
 """
 
 from dataclasses import dataclass
@@ -12,9 +12,10 @@ import numpy as np
 
 from tacsim.util.arrays import Floats
 from tacsim_agents.scm.forecast import Forecast
+from tacsim_agents.scm.paths import Trees
 from tacsim_agents.scm.planning.plan import PERIOD_STARTS, Periods, PlanModel, run_down
 from tacsim_agents.scm.planning.sales import DemandCurves, demand_curves
-from tacsim_agents.scm.tables import BASE_PRICES, CYCLES, NOMINAL, RECIPES, cheapest_prices, full_use
+from tacsim_agents.scm.tables import BASE_PRICES, NOMINAL
 from tacsim_markets.scm import ScmRules
 
 # The time constant of the final sell-off.
@@ -22,59 +23,79 @@ _CLEARANCE_DAYS = 8
 
 
 @dataclass(frozen=True)
-class TreeSettings:
-    answer_factor: float = 1.5
+class BuyingSettings:
+    """Prices are shares of the base or nominal price. docs/scm-agents.md has the measured effect of each."""
+
+    # The market.
+    answer_factor: float = 3.7
     """Multiplies the forecast's `rivals_answer`."""
-    answer_days: float = 14
+    answer_days: float = 5
     """The time constant with which rivals answer."""
-    clearance: float = 0.2
-    """The share of the nominal price that is taken off rival bids on the last day, when all sell off."""
-    buffer_days: float = 2.5
-    """The safety stock of a component of base price 300, in days of a full factory's use. A cheap part that
-    is missing holds up a whole PC, so for the others this is scaled by sqrt(300 / base price)."""
-    run_down_days: float = 12
-    """The length of the ramp over which the safety stock is used up before the end."""
-    patience: float = 0.4
+    clearance: float = 0.36
+    """Is taken off rival bids on the last day, when all sell off."""
+
+    # The programmes.
+    patience: float = 0.68
     """The share of a distant price's excess over an idle line's that a buyer saves by picking cheap days."""
-    patience_days: float = 70
-    """The time constant with which that saving grows with the days left in which to buy."""
-    crowding_days: float = 90
+    patience_days: float = 53
+    """The days ahead from which that saving sets in."""
+    crowding_days: float = 40
     """With only this many days left in which to buy, later purchases raise their own price twice as fast."""
-    value_weight: float = 0.4
+    lost_margin: float = 0.05
+    """What a PC that lacks a component loses, beside its cycles. It sets the safety stock."""
+    value_weight: float = 0.35
     """The weight of the programme's values against the daily plan's, from 0 to 1."""
     gap: float = 50_000
     """In dollars: the L-shaped method stops once no purchases can earn this much more on the sample."""
-    solve_every: int = 4
+    solve_every: int = 5
     """Days from one solve to the next, after the opening."""
 
-    def model(self, forecast: Forecast) -> PlanModel:
-        """State the daily plan, on the mean path."""
-        periods, mean = Periods(forecast.observation, PERIOD_STARTS), forecast.mean_tree()
-        market = self.market(
-            forecast, periods, mean.demand[0, 0], mean.rival_prices[0, 0], mean.rivals_answer.item()
-        )
-        return PlanModel(forecast, periods, market, self.buffer(forecast, periods))
+    # The requests. `CoverSettings` and `RequestSettings` say more.
+    near_days: int = 24
+    """Days ahead that are covered day by day, and for which the safety stock must last."""
+    far_cover: float = 0.75
+    cover_days: float = 12
+    """The time constant of the fall to `far_cover`, and the days in which the safety stock is refilled."""
+    lot_days: float = 3.9
+    lot_growth: float = 0.1
+    most_days_early: int = 10
+    reserve_margin: float = 0.044
+    cost_of_delay: float = 0.03
+    bargain_lot: float = 25
 
     def market(
-        self, forecast: Forecast, periods: Periods, demand: Floats, rival_prices: Floats, rivals_answer: float
+        self, forecast: Forecast, periods: Periods, trees: Trees, path: tuple[int, ...]
     ) -> DemandCurves:
-        """Build one path's demand curves, with the rivals' answer in them."""
-        sell_off = self.clearance * np.exp(-np.arange(rival_prices.shape[1])[::-1] / _CLEARANCE_DAYS)
+        """Build the demand curves of one path of a tree, with the rivals' answer in them."""
+        bids = trees.rival_prices[path]
+        sell_off = self.clearance * np.exp(-np.arange(bids.shape[1])[::-1] / _CLEARANCE_DAYS)
         market = demand_curves(
-            forecast, periods.of_slot, (demand, rival_prices - np.outer(NOMINAL, sell_off))
+            forecast, periods.of_slot, (trees.demand[path], bids - np.outer(NOMINAL, sell_off))
         )
-        ramp = 1 - np.exp(-periods.starts / self.answer_days)
-        return answered(market, forecast.observation.rules, self.answer_factor * rivals_answer * ramp)
+        answer = (
+            self.answer_factor * trees.rivals_answer[path] * (1 - np.exp(-periods.starts / self.answer_days))
+        )
+        return answered(market, forecast.observation.rules, answer)
 
-    def buffer(self, forecast: Forecast, periods: Periods) -> Floats:
-        """Return the safety stock by component and slot. It shrinks if a full factory's PCs find no buyer."""
-        observation = forecast.observation
-        full = self.buffer_days * full_use(observation) * np.sqrt(300 / BASE_PRICES)
-        costs = RECIPES @ cheapest_prices(forecast.component_prices).mean(axis=1) / NOMINAL
-        units = forecast.demand.mean(axis=1).sum() * sum(observation.rules.rfq_quantity) / 2
-        cycles = units * (affordable(observation.rules, costs) * CYCLES).mean()
-        use = min(1.0, float(cycles / observation.rules.factory_cycles))
-        return use * run_down(full, periods.slots, self.run_down_days)
+
+def buffer(safety_stock: Floats, rules: ScmRules, periods: Periods) -> Floats:
+    """Return the stock to keep in hand, by component and slot. It runs down over an RFQ's mean lead time."""
+    return run_down(safety_stock, periods.slots, sum(rules.lead_time) / 2)
+
+
+class MeanPath:
+    """States the daily plan, on the mean path and with the latest `safety_stock`."""
+
+    def __init__(self, settings: BuyingSettings) -> None:
+        self._settings = settings
+        self.safety_stock = np.zeros(len(BASE_PRICES))
+
+    def model(self, forecast: Forecast) -> PlanModel:
+        periods = Periods(forecast.observation, PERIOD_STARTS)
+        market = self._settings.market(forecast, periods, forecast.mean_tree(), (0, 0))
+        return PlanModel(
+            forecast, periods, market, buffer(self.safety_stock, forecast.observation.rules, periods)
+        )
 
 
 def affordable(rules: ScmRules, prices: Floats) -> Floats:

@@ -22,13 +22,13 @@ from tacsim.core.arguments import checked
 from tacsim.core.deadline import Deadline
 from tacsim.saa import FirstStage, Recourse, Solution, TwoStageProblem, solve_l_shaped
 from tacsim.util.arrays import Floats
-from tacsim.util.compiled import compiled
+from tacsim.util.compiled import compiled_in_place
 from tacsim.util.errors import UserError
 from tacsim_agents.scm.forecast import Forecast, day_table
 from tacsim_agents.scm.paths import Trees
 from tacsim_agents.scm.planning import plan
 from tacsim_agents.scm.planning.plan import COMPONENTS, PCS, Periods
-from tacsim_agents.scm.saa.assumptions import TreeSettings, affordable, revenue_terms, usual_share
+from tacsim_agents.scm.saa.assumptions import BuyingSettings, affordable, buffer, revenue_terms, usual_share
 from tacsim_agents.scm.saa.recourse import (
     BUY,
     CYCLE,
@@ -37,16 +37,17 @@ from tacsim_agents.scm.saa.recourse import (
     GOODS,
     SELL,
     STORE,
+    Room,
     Terms,
     Tree,
     best_plan,
+    room_for,
     tree_of,
 )
 from tacsim_agents.scm.tables import (
     BASE_PRICES,
     CYCLES,
-    LINE_COMPONENT,
-    LINES_PER_COMPONENT,
+    LINE_SHARES,
     NOMINAL,
     RECIPES,
     cheapest_prices,
@@ -70,12 +71,13 @@ _TOLERANCE = 15.0
 # Trees are drawn in batches, since a path by day takes far more memory than by period.
 _BATCH = 64
 # The first trust region, as a share of each step.
-_RADIUS = 0.25
-_FIRST_BUY = BUY.start
+_RADIUS = 0.1
+# Days over which the saving from patience sets in.
+_PATIENCE_RAMP = 40
+_FIRST_BUY, _ACTIVITIES = BUY.start, DEFAULT.stop
 # A cycle's list price is its share of a PC's.
 _LIST_PRICES = np.append(BASE_PRICES, NOMINAL.sum() / CYCLES.sum())
 _SLOPE_FACTORS = np.append(np.ones(CYCLE), plan.CYCLES_PER_UNIT)
-_LINE_WEIGHTS = (np.arange(CYCLE)[:, None] == LINE_COMPONENT) / LINES_PER_COMPONENT[:, None]
 
 
 class Purchases(NamedTuple):
@@ -112,7 +114,7 @@ class _Outcome(NamedTuple):
 
 
 class BuyingProblem(TwoStageProblem):
-    """What `saa(trees=true)` solves to buy ahead.
+    """What `saa` solves to buy ahead.
 
     A policy is a `Purchases`, and a sample is a list of scenarios. Today's offers count as accepted. A reward
     is the expected profit of the rest of the game, leaving out what is already ordered or sold.
@@ -122,6 +124,7 @@ class BuyingProblem(TwoStageProblem):
         buy_ahead: Nothing is requested for a period that begins later than this many days from now.
         start: The units to try first, by component and days from today, such as what is left of an earlier
             answer.
+        safety_stock: The units of each component to keep in hand, until the last days.
         settings: For experiments with `saa`'s own constants.
 
     Attributes:
@@ -137,7 +140,8 @@ class BuyingProblem(TwoStageProblem):
         *,
         buy_ahead: int = MAX_DAYS,
         start: ArrayLike = 0,
-        settings: TreeSettings = TreeSettings(),  # noqa: B008
+        safety_stock: ArrayLike = 0,
+        settings: BuyingSettings = BuyingSettings(),  # noqa: B008
     ) -> None:
         observation = forecast.observation
         self._forecast, self._settings = forecast, settings
@@ -147,7 +151,9 @@ class BuyingProblem(TwoStageProblem):
         self._supply_slopes = plan.supply_slopes(observation.rules, periods).T
 
         supply = forecast.arrivals(usable_offers(observation), distrust=0)[:, : periods.slots]
-        goods = periods.sums(plan.endowment(forecast, supply, settings.buffer(forecast, periods))).T
+        stock = day_table("safety_stock", safety_stock, len(BASE_PRICES), 1)[:, 0]
+        held_back = buffer(np.maximum(0, stock), observation.rules, periods)
+        goods = periods.sums(plan.endowment(forecast, supply, held_back)).T
         # A PC that is in stock or owed counts as its components and cycles.
         self.endowment = goods[:, COMPONENTS.start :] + goods[:, PCS] @ np.column_stack([RECIPES, CYCLES])
         supply[:, 0] = 0  # that column is the stock, which cannot be late
@@ -252,11 +258,14 @@ class BuyingProblem(TwoStageProblem):
         settings, starts = self._settings, periods.starts[tree.period, None]
         later = by_node(cheapest_prices(periods.means(trees.component_prices)))
         room = np.maximum(0, later - (1 - self._forecast.observation.rules.price_discount) * BASE_PRICES)
-        cost[..., BUY] = later - settings.patience * (1 - np.exp(-starts / settings.patience_days)) * room
-        supply = self._supply_slopes[tree.period] * by_node(_LINE_WEIGHTS @ periods.means(trees.capacity))
+        cost[..., BUY] = (
+            later
+            - settings.patience * np.clip((starts - settings.patience_days) / _PATIENCE_RAMP, 0, 1) * room
+        )
+        supply = self._supply_slopes[tree.period] * by_node(LINE_SHARES @ periods.means(trees.capacity))
         slope[..., BUY] = supply * starts / np.maximum(1, starts + settings.crowding_days)
         rise = np.divide(1, supply, out=np.zeros(supply.shape), where=supply > 0)
-        late = np.minimum(1, by_node(_LINE_WEIGHTS @ periods.means(trees.delays) / periods.lengths))
+        late = np.minimum(1, by_node(LINE_SHARES @ periods.means(trees.delays) / periods.lengths))
         chance = tree.chance[:, None]
         return [
             Scenario(
@@ -275,16 +284,7 @@ class BuyingProblem(TwoStageProblem):
         tree, path, SKU and period.
         """
         rules, shape = self._forecast.observation.rules, trees.rivals_answer.shape
-        markets = [
-            self._settings.market(
-                self._forecast,
-                self.periods,
-                trees.demand[n],
-                trees.rival_prices[n],
-                trees.rivals_answer.item(n),
-            )
-            for n in np.ndindex(shape)
-        ]
+        markets = [self._settings.market(self._forecast, self.periods, trees, n) for n in np.ndindex(shape)]
         requested, median, spread = (
             np.array(each).reshape(*shape, -1, len(self.quotes))
             for each in list(zip(*markets, strict=True))[:3]
@@ -332,50 +332,61 @@ class BuyingProblem(TwoStageProblem):
 
     def _second_stage(self, quantities: Floats, scenario: Scenario, prices: Floats) -> _Outcome:
         """Solve a scenario's plan from `prices`, which are left at its solution."""
-        tolerance = _TOLERANCE * factory_size(self._forecast.observation)
+        tree, terms, rise, late = scenario
+        room = room_for(tree, _TOLERANCE * factory_size(self._forecast.observation))
         # One layout for each table, so that the code is compiled once.
         requested, endowment, deliveries = map(
             np.ascontiguousarray, (quantities, self.endowment, self.deliveries)
         )
-        return _Outcome(*_plan_after(requested, endowment, deliveries, scenario, prices, tolerance))
+        slopes, values, goods = np.zeros(quantities.shape), np.zeros(endowment.shape), np.empty(len(prices))
+        own = Scenario(tree, terms._replace(cost=terms.cost.copy()), rise, late)
+        profit = _plan_after(requested, endowment, deliveries, own, prices, goods, room, slopes, values)
+        return _Outcome(profit, slopes, values)
 
 
-@compiled
+@compiled_in_place
 def _plan_after(
     quantities: Floats,
     endowment: Floats,
     deliveries: Floats,
     scenario: Scenario,
     prices: Floats,
-    tolerance: float,
-) -> tuple[float, Floats, Floats]:
-    """Return the fields of an `_Outcome`, given the requests."""
+    goods: Floats,
+    room: Room,
+    slopes: Floats,
+    values: Floats,
+) -> float:
+    """Find the fields of an `_Outcome`, given the requests. It overwrites `goods` and the `terms`' costs."""
     tree, terms, rise, late = scenario
-    nodes = len(tree.period)
-    goods, cost = np.empty((nodes, GOODS)), terms.cost.copy().reshape(nodes, -1)
-    for node, good in np.ndindex(nodes, GOODS):
+    for node in range(len(tree.period)):
         period, parent = tree.period[node], tree.parent[node]
-        amount = endowment[period, good]
-        if good != CYCLE:
-            coming = deliveries[period, good] + quantities[period, good]
-            amount += quantities[period, good] - late[node, good] * coming
-            if period:
-                amount += late[parent, good] * (deliveries[period - 1, good] + quantities[period - 1, good])
-            cost[node, _FIRST_BUY + good] += rise[node, good] * quantities[period, good]
-        goods[node, good] = tree.chance[node] * amount
-    profit, levels = best_plan(
-        tree, Terms(cost.ravel(), terms.slope, terms.most), goods.ravel(), prices, tolerance
-    )
+        for good in range(GOODS):
+            amount = endowment[period, good]
+            if good != CYCLE:
+                coming = deliveries[period, good] + quantities[period, good]
+                amount += quantities[period, good] - late[node, good] * coming
+                if period:
+                    amount += late[parent, good] * (
+                        deliveries[period - 1, good] + quantities[period - 1, good]
+                    )
+                terms.cost[node * _ACTIVITIES + _FIRST_BUY + good] += (
+                    rise[node, good] * quantities[period, good]
+                )
+            goods[node * GOODS + good] = tree.chance[node] * amount
+    profit = best_plan(tree, terms, goods, prices, room)
 
-    slopes, values = np.zeros_like(quantities), np.zeros_like(endowment)
-    for node, good in np.ndindex(nodes, GOODS):
+    for node in range(len(tree.period)):
         period, chance = tree.period[node], tree.chance[node]
-        value = chance * prices[node * GOODS + good]
-        values[period, good] += value
-        if good != CYCLE:
-            early, later = chance * quantities[period, good], levels[node * cost.shape[1] + _FIRST_BUY + good]
-            profit -= float(rise[node, good] * early * quantities[period, good] / 2)
-            slopes[period, good] += (1 - late[node, good]) * value - rise[node, good] * (early + later)
-            if period:
-                slopes[period - 1, good] += late[tree.parent[node], good] * value
-    return profit, slopes, values
+        for good in range(GOODS):
+            value = chance * prices[node * GOODS + good]
+            values[period, good] += value
+            if good != CYCLE:
+                early, later = (
+                    chance * quantities[period, good],
+                    room.level[node * _ACTIVITIES + _FIRST_BUY + good],
+                )
+                profit -= rise[node, good] * early * quantities[period, good] / 2
+                slopes[period, good] += (1 - late[node, good]) * value - rise[node, good] * (early + later)
+                if period:
+                    slopes[period - 1, good] += late[tree.parent[node], good] * value
+    return profit

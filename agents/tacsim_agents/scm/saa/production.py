@@ -27,7 +27,7 @@ Under `CVaR` each scenario keeps its own values, and adds a constraint.
 
 from collections.abc import Callable, Iterable, Sequence
 from dataclasses import dataclass, field
-from typing import Any, NamedTuple
+from typing import Any, ClassVar, NamedTuple
 
 import numpy as np
 
@@ -35,7 +35,7 @@ from tacsim.core.deadline import Deadline
 from tacsim.saa import CVaR, SaaOptions, Solution, TwoStageProblem, solve_scip
 from tacsim.saa.scip import ReusedModel
 from tacsim.util.arrays import Floats, Ints
-from tacsim.util.compiled import compiled
+from tacsim.util.compiled import compiled, compiled_in_place
 from tacsim_agents.scm.forecast import Forecast, Futures
 from tacsim_agents.scm.manufacturer import Scheduling, ScmTurn
 from tacsim_agents.scm.parts.scheduling import after_shipping, cost_of_a_day_late, shipments
@@ -59,7 +59,7 @@ from tacsim_markets.scm.schedules import deliverable_orders
 # Where each curve is cut, as shares of the most PCs that the factory can build in a day.
 _BREAKS = np.array([0, 0.02, 0.04, 0.07, 0.11, 0.17, 0.26, 0.45, 1])
 # SCIP stops at this many nodes or this relative gap. Unlike a time limit, both repeat exactly.
-_MOST_NODES = 20
+_MOST_NODES, _MOST_NODES_UNDER_CVAR = 20, 200
 _GAP = 0.003
 _LEAST_SECONDS = 0.02
 # Scenarios are drawn in batches, since a scenario's RFQs take far more memory than the needs they add up to.
@@ -76,19 +76,17 @@ class ProductionSettings:
     """The cost of each PC that is needed beyond each tier."""
     waiting_cost: float = 0.001
     """For each day between building a PC and needing it."""
-    most_scarcity: float = 0.03
-    """The most that is charged for using components now that are cheaper later."""
     least_cycle_value: float = 3.0
     """Dollars for a later cycle that the plan calls free, since the plan ignores uncertainty."""
-    rush_premium: float = 0.2
-    """Added for each PC of an order that is late unless built now."""
     near_slots: int = 16
     """Slots of the plan that price a rush order's cycles. Twice as many give the rate of sales, and three
     times as many the saving from building now."""
-    delay_margin: int = 1
-    """Days by which each delivery of components is taken to be late."""
     delay_factor: float = 3
-    """The multiple of its line's present delay that is added to that."""
+    """The multiple of its line's present delay by which a delivery of components is taken to be late."""
+    # Only `expected-value` has these hedges.
+    most_scarcity: ClassVar[float] = 0
+    rush_premium: ClassVar[float] = 0
+    delay_margin: ClassVar[int] = 0
 
 
 @dataclass
@@ -301,7 +299,7 @@ class ProductionProblem(TwoStageProblem):
         )
 
 
-@compiled
+@compiled_in_place
 def _add_orders_won(
     orders: Floats, futures: Futures, slot: Ints, bids: Floats, values: Floats, spread: float, last_issue: int
 ) -> None:
@@ -330,13 +328,15 @@ def unit_values(recourse: RecourseCosts, needs: Floats, most: int) -> Floats:
     values = np.zeros((skus, most))
     for row in range(skus):
         saving = recourse.saving[row]
-        for need in needs[:, row]:
+        for scenario in range(scenarios):
+            need = needs[scenario, row]
             for tier in range(len(recourse.crowding)):
                 rate = recourse.crowding[tier] * recourse.daily_share[row]
                 excess = 0.0
                 for slot in range(slots):
                     excess = max(excess, need[slot] - rate * min(slot, recourse.slots_left - 1))
-                values[row, : round(excess)] += recourse.premiums[tier] * recourse.nominal[row]
+                for unit in range(min(most, round(excess))):
+                    values[row, unit] += recourse.premiums[tier] * recourse.nominal[row]
             slot = 0
             for unit in range(most):
                 while slot < slots and need[slot] < unit + 0.5:
@@ -350,7 +350,8 @@ def unit_values(recourse: RecourseCosts, needs: Floats, most: int) -> Floats:
                 values[row, unit] += (
                     saving[min(int(wait), len(saving) - 1)] - recourse.waiting_cost[row] * wait
                 )
-    values /= scenarios
+        for unit in range(most):
+            values[row, unit] /= scenarios
     return values
 
 
@@ -413,21 +414,22 @@ def _pieces(limits: ProductionLimits, values: Floats, *, keep_losses: bool) -> _
     return _Pieces(row, start, sizes[row, piece], (start >= limits.ordered[row]).astype(np.int64))
 
 
-@compiled
 def _linearised(pieces: _Pieces, values: Floats) -> tuple[Floats, float]:
     """Return the mean value of a PC in each piece, and the most by which that understates a production."""
-    slopes, errors = np.empty(len(pieces.row)), np.zeros(len(values))
-    totals = np.zeros((len(values), values.shape[1] + 1))
-    for row, unit in np.ndindex(values.shape):
-        totals[row, unit + 1] = totals[row, unit] + values[row, unit]
-    for i, row in enumerate(pieces.row):
-        start, size = pieces.start[i], pieces.size[i]
-        slopes[i] = (totals[row, start + size] - totals[row, start]) / size
-        for units in range(1, size):
-            errors[row] = max(
-                errors[row], totals[row, start + units] - totals[row, start] - units * slopes[i]
-            )
+    slopes, errors = np.zeros(len(pieces.row)), np.zeros(len(values))
+    _fit_lines(pieces.row.copy(), pieces.start, pieces.size, values, slopes, errors)
     return slopes, errors.sum()
+
+
+@compiled_in_place
+def _fit_lines(rows: Ints, starts: Ints, sizes: Ints, values: Floats, slopes: Floats, errors: Floats) -> None:
+    for i in range(len(rows)):
+        row, above = rows[i], 0.0
+        for unit in range(starts[i], starts[i] + sizes[i]):
+            slopes[i] += values[row, unit] / sizes[i]
+        for unit in range(starts[i], starts[i] + sizes[i]):
+            above += values[row, unit] - slopes[i]
+            errors[row] = max(errors[row], above)
 
 
 def _greedy(limits: ProductionLimits, pieces: _Pieces, slopes: Floats) -> list[int]:
@@ -480,7 +482,8 @@ def _optimise(
     is_mean = objective.tail == 1
     # Under CVaR the greedy start is poor, and a few nodes seldom find an integer solution without rounding.
     rounding = {f"heuristics/{name}/freq": -1 if is_mean else 1 for name in ("intshifting", "oneopt")}
-    model.setParams({"limits/nodes": _MOST_NODES, "limits/gap": _GAP, **rounding})
+    nodes = _MOST_NODES if is_mean else _MOST_NODES_UNDER_CVAR
+    model.setParams({"limits/nodes": nodes, "limits/gap": _GAP, **rounding})
     upper = np.append(np.ones_like(limits.rush_rows), pieces.size)
     amounts = [
         model.addVar(vtype="I", ub=most, obj=gain if is_mean else 0)

@@ -24,8 +24,8 @@ import numpy as np
 from numpy.typing import NDArray
 
 from tacsim.util.arrays import Floats, Ints
-from tacsim.util.compiled import compiled, subroutine
-from tacsim_agents.scm.planning.clearing import add_curvature, solve_banded
+from tacsim.util.compiled import subroutine
+from tacsim_agents.scm.planning.clearing import add_curvature, damp, dot, solve_banded
 from tacsim_agents.scm.tables import BASE_PRICES, CYCLES, PARTS
 
 GOODS = len(BASE_PRICES) + 1
@@ -38,8 +38,6 @@ _MOST_STEPS = 100
 _LINE_SEARCH_STEPS = 20
 # A line search ends once the derivative is within this share of its first value.
 _FLAT = 0.05
-# In dollars: how far a good's price may move in one step if nothing responds to it.
-_LONGEST_STEP = 200
 
 
 class Tree(NamedTuple):
@@ -55,6 +53,8 @@ class Tree(NamedTuple):
     """By node and activity, as one axis: the goods that it touches, as node * GOODS + good."""
     yields: Floats
     """How much of each it makes. Columns that it does not need come last, as 0."""
+    widths: Ints
+    """By good: the length of its row of the Hessian's band, which ends with its parent's goods."""
 
 
 class Terms(NamedTuple):
@@ -68,7 +68,9 @@ class Terms(NamedTuple):
 @cache
 def tree_of(forks: tuple[int, ...], paths: int) -> Tree:
     """Lay out a tree, given how many forks lie before each period. Each fork has two branches."""
-    nodes = [(period, branch) for period, level in enumerate(forks) for branch in range(2**level)][::-1]
+    nodes = [(period, branch) for period, level in enumerate(forks) for branch in range(2**level)]
+    # Depth first, so that most nodes are next to their parents, and the Hessian's rows are short.
+    nodes.sort(key=lambda node: (node[1] << (forks[-1] - forks[node[0]]), node[0]), reverse=True)
     period, branch = np.array(nodes).T.copy()
     width = 2 ** np.array(forks)[period]
     parent = [nodes.index((n - 1, b >> (forks[n] - forks[n - 1]))) if n else len(nodes) - 1 for n, b in nodes]
@@ -88,7 +90,10 @@ def tree_of(forks: tuple[int, ...], paths: int) -> Tree:
             yields[node, STORE, column] = 1 / len(children)
     weights = through / through.sum(axis=1, keepdims=True)
     flat = (-1, goods.shape[2])
-    return Tree(period, 1 / width, np.array(parent), weights, goods.reshape(flat), yields.reshape(flat))
+    widths = GOODS * (np.repeat(parent, GOODS) + 1) - np.arange(GOODS * len(nodes))
+    return Tree(
+        period, 1 / width, np.array(parent), weights, goods.reshape(flat), yields.reshape(flat), widths
+    )
 
 
 @subroutine
@@ -152,35 +157,50 @@ def _add_hessian(tree: Tree, terms: Terms, level: Floats, band: Floats) -> None:
             add_curvature(band, tree.goods[j], tree.yields[j], terms.slope[j])
 
 
-@compiled
-def best_plan(
-    tree: Tree, terms: Terms, endowment: Floats, prices: Floats, tolerance: float
-) -> tuple[float, Floats]:
-    """Move `prices` in place until no good is out of balance by more than `tolerance`.
+class Room(NamedTuple):
+    """Working space for `best_plan`. The first three are by activity, and the others by good."""
 
-    Return the plan's expected profit, and the activities' levels.
-    """
-    profit, change, level = np.empty(len(terms.cost)), np.empty(len(terms.cost)), np.empty(len(terms.cost))
-    band = np.empty((len(prices), GOODS * max(1, (tree.parent - np.arange(len(tree.parent))).max()) + 1))
+    level: Floats
+    profit: Floats
+    change: Floats
+    excess: Floats
+    step: Floats
+    tolerance: Floats
+    band: Floats
+
+
+def room_for(tree: Tree, tolerance: float) -> Room:
+    """Make room for plans in which no good is out of balance by more than `tolerance`."""
+    goods = len(tree.widths)
+    vectors = *np.empty((3, len(tree.goods))), *np.full((3, goods), tolerance)
+    return Room._make([*vectors, np.empty((goods, tree.widths.max()))])
+
+
+@subroutine
+def best_plan(tree: Tree, terms: Terms, endowment: Floats, prices: Floats, room: Room) -> float:
+    """Move `prices` until they clear. Return the plan's expected profit, and leave its levels in `room`."""
+    level, profit, change, excess, step, tolerance, band = room
     _multiply(tree, prices, profit)
-    profit -= terms.cost
+    for j in range(len(profit)):
+        profit[j] -= terms.cost[j]
     for steps_left in range(_MOST_STEPS, -1, -1):
-        excess = endowment.copy()
-        _add_excess(tree, terms, profit, level, excess)
-        if not steps_left or np.abs(excess).max() <= tolerance:
-            break
-        band.fill(0)
         for good in range(len(prices)):
-            band[good, 0] = (abs(excess[good]) + tolerance) / _LONGEST_STEP
+            excess[good] = endowment[good]
+        _add_excess(tree, terms, profit, level, excess)
+        if not (steps_left and damp(band, tree.widths, excess, tolerance)):
+            break
         _add_hessian(tree, terms, level, band)
-        step = -excess
-        solve_banded(band, step)
+        for good in range(len(prices)):
+            step[good] = -excess[good]
+        solve_banded(band, tree.widths, step)
         _multiply(tree, step, change)
-        length = _step_length(terms, profit, change, (endowment * step).sum(), (excess * step).sum())
-        prices += length * step
-        profit += length * change
-    value = (endowment * prices).sum()
+        length = _step_length(terms, profit, change, dot(endowment, step), dot(excess, step))
+        for good in range(len(prices)):
+            prices[good] += length * step[good]
+        for j in range(len(profit)):
+            profit[j] += length * change[j]
+    value = dot(endowment, prices)
     for j in range(len(level)):
         if level[j] > 0:
             value += level[j] * (profit[j] - level[j] / terms.slope[j] / 2)
-    return value, level
+    return value

@@ -6,6 +6,7 @@ import pytest
 from scm_turns import turn_on
 from tacsim_agents.scm import Greedy, Saa
 from tacsim_agents.scm.parts.bidding import ValueBidding, ValueBiddingSettings, deliverable_bids
+from tacsim_agents.scm.parts.calendar import empty_calendar, promise
 from tacsim_agents.scm.warm_up import example_observation
 from tacsim_markets.scm import COMPONENTS, CustomerOrder, CustomerRfq, Stock
 
@@ -53,3 +54,9 @@ def test_long_shots_count_in_full_only_without_a_safety_factor():
     turn, prices, costs = turn_on(seen, rival_prices=1500, spread=0.05), np.full(12, 1900.0), np.zeros(12)
     assert len(deliverable_bids(turn, prices, costs, safety_factor=1.5, delay_factor=0)) == 12
     assert len(deliverable_bids(turn, prices, costs, safety_factor=None, delay_factor=0)) == 5
+
+
+def test_an_rfq_that_is_due_past_the_calendars_end_is_built_in_its_last_slot():
+    calendar = empty_calendar(example_observation(), np.full((10, 4), 100.0), 4)
+    assert promise(calendar, 0, 10.0, 18) == 0
+    assert calendar.built[0].tolist() == [0, 0, 0, 10]

@@ -31,16 +31,18 @@ def test_a_component_is_worth_its_price_if_the_plan_buys_more_and_nothing_if_it_
     assert plan.model.quotes[0, 0] < values[0] < COMPONENTS[100].base_price
 
 
-def test_the_profit_and_the_surplus_add_up_to_the_same_from_any_reference():
+def test_a_difference_in_profit_is_the_same_from_any_reference():
     model = Hedges().model(Forecast(example_observation(), spread=0.1))
     market, start = model.mean_market, np.append(0.7 * LIST_PRICES, 0)[None]
-    prices = model.solve(market, model.quotes, model.endowment, start)
-    totals = [
-        model.profit(market, model.endowment, prices, share * prices) + model.surplus(market, share * prices)
-        for share in (0.8, 1, 1.2)
-    ]
-    assert totals == pytest.approx([totals[1]] * 3, rel=0.02)
-    assert model.surplus(market, prices) > 0.1 * totals[1] > 0
+    reference = model.solve(market, model.quotes, model.endowment, start)
+
+    def profit(quotes, share):
+        prices = model.solve(market, quotes, model.endowment, start)
+        return model.profit(market, model.endowment, prices, share * reference)
+
+    gains = [profit(0.8 * model.quotes, share) - profit(model.quotes, share) for share in (0.8, 1, 1.2)]
+    assert gains == pytest.approx([gains[1]] * 3, rel=0.02)
+    assert gains[1] > 100_000
 
 
 def test_reversion_expects_low_prices_to_recover_and_high_ones_to_last():

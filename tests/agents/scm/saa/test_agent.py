@@ -1,4 +1,4 @@
-"""Each option of `saa` reaches both of its problems."""
+"""Each option of `saa` reaches all of its problems."""
 
 from collections import defaultdict
 
@@ -10,14 +10,15 @@ from scm_turns import turn_on
 from tacsim.saa import CVaR, Solution
 from tacsim.saa.profile import Grid, Profile, Setting
 from tacsim_agents.scm import BuyingProblem, Procurement, Saa
-from tacsim_agents.scm.saa.hedged_buying import HedgedProblem
+from tacsim_agents.scm.saa import buying_problem
 from tacsim_agents.scm.saa.production import ProductionProblem
+from tacsim_agents.scm.saa.safety_stock import SafetyStockProblem
 from tacsim_agents.scm.tables import BASE_PRICES, LINE_COMPONENT, NOMINAL
 from tacsim_agents.scm.warm_up import example_observation
 from tacsim_markets.scm import COMPONENTS, Produce, RequestQuote, ScmRules, Stock
 
 pytestmark = pytest.mark.usefixtures("few_rounds")
-PROBLEMS = HedgedProblem, ProductionProblem
+PROBLEMS = SafetyStockProblem, BuyingProblem, ProductionProblem
 SEEN = example_observation()._replace(rules=ScmRules(days=80), stock=Stock(dict.fromkeys(COMPONENTS, 900)))
 
 
@@ -41,7 +42,7 @@ def calls(monkeypatch):
 
         monkeypatch.setattr(kind, name, call)
 
-    for kind in (*PROBLEMS, BuyingProblem):
+    for kind in PROBLEMS:
         for name in ("solve", "evaluate"):
             note(kind, name)
     return noted
@@ -51,16 +52,15 @@ def sizes(calls, kind):
     return [len(arguments[0]) for _, arguments, _ in calls[kind, "solve"]]
 
 
-@pytest.mark.parametrize("trees", [False, True])
-def test_replacing_procurement_stops_the_buying_programme(calls, trees):
+def test_replacing_procurement_stops_the_buying_programme(calls):
     class Nothing(Procurement):
         def buy(self, turn):
             return []
 
-    agent = Saa(trees=trees)
+    agent = Saa()
     agent.procurement = Nothing()
     assert decide(agent)
-    assert [sizes(calls, kind) for kind in (BuyingProblem, *PROBLEMS)] == [[], [], [12]]
+    assert [sizes(calls, kind) for kind in PROBLEMS] == [[], [], [12]]
 
 
 def test_the_policy_that_does_best_on_fresh_scenarios_is_played(calls):
@@ -68,16 +68,16 @@ def test_the_policy_that_does_best_on_fresh_scenarios_is_played(calls):
     winners = {}
     for kind in PROBLEMS:
         assert sizes(calls, kind) == [2, 2, 2]
-        evaluations = calls[kind, "evaluate"]
+        evaluations = [call for call in calls[kind, "evaluate"] if len(call[2]) > 2]
         assert [len(rewards) for *_, rewards in evaluations] == [5, 5, 5]
         assert len({np.mean(rewards) for *_, rewards in evaluations}) == 3
         problem, (policy, _), _ = max(evaluations, key=lambda call: np.mean(call[2]))
         winners[kind] = problem, policy
     problem, policy = winners[ProductionProblem]
     assert [each for each in actions if isinstance(each, Produce)] == problem.schedule(policy)
-    problem, policy = winners[HedgedProblem]
     with pytest.MonkeyPatch.context() as patch:
-        patch.setattr(HedgedProblem, "solve", lambda *_: Solution(policy, 0))
+        for kind in PROBLEMS[:2]:
+            patch.setattr(kind, "solve", lambda *_, kind=kind: Solution(winners[kind][1], 0))
         alone = decide(Saa())
     assert requests_in(actions) == requests_in(alone)
 
@@ -88,21 +88,26 @@ def requests_in(actions):
 
 def test_mean_solves_one_scenario_and_changes_no_constant(calls):
     on_mean = decide(Saa(mean=True))
-    assert [sizes(calls, kind) for kind in PROBLEMS] == [[1], [1]]
-    # A sample of one path is centred on the mean path.
-    assert requests_in(on_mean) == requests_in(decide(Saa(scenarios=1))) != requests_in(decide(Saa()))
+    assert [sizes(calls, kind) for kind in PROBLEMS] == [[1], [1], [1]]
+    assert requests_in(on_mean) != requests_in(decide(Saa()))
+    (first, (one, _), _), (second, (many, _), _) = calls[BuyingProblem, "solve"]
+    assert (one[0].tree.paths.shape[1], many[0].tree.paths.shape[1]) == (1, 4)
+    assert first._settings == second._settings
 
 
-def test_with_trees_the_options_reach_the_public_problem_and_the_hedged_one_is_not_solved(calls):
-    decide(Saa(trees=True, scenarios=3, policies=2, evaluations=2))
-    decide(Saa(trees=True, mean=True))
-    assert (sizes(calls, BuyingProblem), sizes(calls, HedgedProblem)) == ([3, 3, 1], [])
-    paths = [sample[0].tree.paths.shape[1] for _, (sample, _), _ in calls[BuyingProblem, "solve"]]
-    assert paths == [4, 4, 1]
+def test_the_safety_stock_is_held_back_by_the_programme_and_by_the_next_days_plan(calls):
+    agent = Saa()
+    decide(agent)
+    [(_, _, stocked)], [(buying, _, _)] = (calls[kind, "solve"] for kind in PROBLEMS[:2])
+    assert stocked.policy.sum() > 1000
+    plan = agent.procurement.plan_for(turn_on(SEEN._replace(day=6)).model)
+    assert plan.buffer[:, 20] == pytest.approx(stocked.policy)
+    held_back = BuyingProblem(buying._forecast).endowment - buying.endowment
+    assert held_back[:4, :-1].sum(axis=0) == pytest.approx(stocked.policy)
 
 
-def test_with_trees_a_solve_starts_from_the_lots_that_found_no_request(calls):
-    agent, seen = Saa(trees=True, mean=True), SEEN._replace(rules=ScmRules(days=80, requests_per_line=1))
+def test_a_solve_starts_from_the_lots_that_found_no_request(calls):
+    agent, seen = Saa(mean=True), SEEN._replace(rules=ScmRules(days=80, requests_per_line=1))
     for day in (5, 6):
         prices = 0.55 * BASE_PRICES[LINE_COMPONENT]
         agent.decide(turn_on(seen._replace(day=day), rival_prices=NOMINAL, component_prices=prices))
@@ -110,9 +115,10 @@ def test_with_trees_a_solve_starts_from_the_lots_that_found_no_request(calls):
     assert 0 == first.start.sum() < second.start.sum() <= answer.policy.quantities.sum()
 
 
-def test_tail_solves_both_problems_for_their_worst_scenarios(calls):
+def test_tail_buys_and_schedules_for_the_worst_scenarios(calls, monkeypatch):
+    monkeypatch.setattr(buying_problem, "_MOST_ROUNDS", 100)
     decide(Saa(tail=0.25))
-    for kind in PROBLEMS:
+    for kind in PROBLEMS[1:]:
         [(problem, (sample, deadline), solution)] = calls[kind, "solve"]
         for_the_mean = problem.solve(sample, deadline).policy
         careful, bold = (problem.evaluate(policy, sample) for policy in (solution.policy, for_the_mean))
@@ -127,7 +133,7 @@ def test_a_profile_sets_the_counts(calls, tmp_path):
     fields = {"problem": "any", "method": "any", "seed": 0, "grid": grid, "alpha": (), "beta": ()}
     (tmp_path / "profile.json").write_text(Profile(**fields, settings=best, frontier=best).model_dump_json())
     decide(Saa(profile=tmp_path))
-    assert [sizes(calls, kind) for kind in PROBLEMS] == [[5, 5], [5, 5]]
+    assert [sizes(calls, kind) for kind in PROBLEMS] == [[5, 5]] * 3
 
 
 def test_fill_shares_the_day_and_solves_more_scenarios_in_more_time(calls, monkeypatch):
@@ -142,7 +148,8 @@ def test_fill_shares_the_day_and_solves_more_scenarios_in_more_time(calls, monke
 
         monkeypatch.setattr(kind, "sample", charged)
 
-    charge(HedgedProblem, 0.03)
+    charge(SafetyStockProblem, 0.001)
+    charge(BuyingProblem, 0.03)
     charge(ProductionProblem, 0.01)
     largest = []
     for seconds in (1, 8):

@@ -1,13 +1,13 @@
 from collections import Counter
-from functools import partial
 
 import pytest
 
 from scm_turns import turn_on
 from tacsim_agents.scm import ExpectedValue, Saa
+from tacsim_agents.scm.saa.assumptions import BuyingSettings
 from tacsim_agents.scm.tables import BASE_PRICES, LINE_COMPONENT, NOMINAL
 from tacsim_agents.scm.warm_up import example_observation
-from tacsim_markets.scm import AcceptOffer, Observation, RequestQuote, ScmRules
+from tacsim_markets.scm import Observation, RequestQuote, ScmRules
 
 pytestmark = pytest.mark.usefixtures("few_rounds")
 SEEN = example_observation()._replace(rules=ScmRules(days=150))
@@ -22,7 +22,7 @@ def requests(agent, turn):
     return [each for each in agent.procurement.buy(turn) if isinstance(each, RequestQuote) and each.quantity]
 
 
-@pytest.mark.parametrize("kind", [Saa, ExpectedValue, partial(Saa, trees=True)])
+@pytest.mark.parametrize("kind", [Saa, ExpectedValue])
 def test_it_buys_far_ahead_when_quotes_are_low_and_waits_when_they_are_high(kind):
     low, high = (sum(r.quantity for r in requests(kind(), day_with(q)) if r.due > 60) for q in (0.52, 0.8))
     assert low > 0
@@ -42,33 +42,23 @@ def test_requests_keep_to_the_horizon_and_to_each_lines_allowance():
 @pytest.mark.parametrize(
     "rules", [{"low_rfqs": (0, 0), "mid_rfqs": (0, 0), "high_rfqs": (0, 0)}, {"reserve_percent": (10, 20)}]
 )
-@pytest.mark.parametrize("trees", [False, True])
-def test_it_buys_no_stock_when_nothing_can_be_sold(rules, trees):
+@pytest.mark.parametrize("kind", [Saa, ExpectedValue])
+def test_it_buys_no_stock_when_nothing_can_be_sold(rules, kind):
     seen = Observation(day=0, rules=ScmRules(days=150, **rules), rates=SEEN.rates)
-    assert requests(Saa(trees=trees), day_with(0.6, seen)) == []
+    assert requests(kind(), day_with(0.6, seen)) == []
 
 
-def test_an_offer_that_the_programme_refuses_is_not_taken():
-    cheap = SEEN.offers[0]._replace(due=40, request=SEEN.offers[0].request._replace(due=40), quantity=200)
-    turn = day_with(0.6, SEEN._replace(offers=(cheap, cheap._replace(id=1, quote=1, price=2000))))
-    assert [each for each in Saa().procurement.buy(turn) if isinstance(each, AcceptOffer)] == [AcceptOffer(0)]
-
-
-@pytest.mark.parametrize("trees", [False, True])
-def test_with_no_time_it_covers_the_next_weeks_and_solves_the_next_day(trees):
-    agent, today, tomorrow = (
-        Saa(trees=trees),
-        SEEN._replace(day=20, offers=()),
-        SEEN._replace(day=21, offers=()),
-    )
-    near = today.day + agent.procurement.requests.near_days
+@pytest.mark.parametrize(("kind", "near_days"), [(Saa, BuyingSettings.near_days), (ExpectedValue, 42)])
+def test_with_no_time_it_covers_the_next_weeks_and_solves_the_next_day(kind, near_days):
+    agent, today, tomorrow = kind(), SEEN._replace(day=20, offers=()), SEEN._replace(day=21, offers=())
+    near = today.day + near_days
     assert max(each.due for each in requests(agent, day_with(0.52, today, seconds=0))) <= near
     assert max(each.due for each in requests(agent, day_with(0.52, tomorrow))) > near + 1
 
 
-def test_it_solves_every_second_day_after_the_opening():
+def test_it_solves_every_fifth_day_after_the_opening():
     agent, solved = Saa(mean=True), set()
-    for day in range(6, 13):
+    for day in range(6, 15):
         seen = SEEN._replace(day=day, offers=())
         requests(agent, day_with(0.6, seen, on_record=lambda *_, day=day: solved.add(day)))
-    assert solved == {6, 7, 8, 10, 12}
+    assert solved == {6, 7, 8, 13}

@@ -6,7 +6,7 @@ from tacsim import Deadline, UserError
 from tacsim.saa import CVaR, estimate_bounds, solve_saa
 from tacsim_agents.scm import BuyingProblem, Forecast, Purchases
 from tacsim_agents.scm.saa import buying_problem
-from tacsim_agents.scm.saa.assumptions import TreeSettings
+from tacsim_agents.scm.saa.assumptions import BuyingSettings
 from tacsim_agents.scm.tables import BASE_PRICES, LINE_COMPONENT, NOMINAL
 from tacsim_agents.scm.warm_up import example_observation
 from tacsim_markets.scm import ScmRules
@@ -15,7 +15,7 @@ RNG = np.random.default_rng
 QUOTES = 0.6 * BASE_PRICES[LINE_COMPONENT]
 FORECAST = Forecast(example_observation()._replace(rules=ScmRules(days=90)), component_prices=QUOTES)
 # With no saving from patience, and no crowding, a later purchase costs what the path says.
-SETTINGS = TreeSettings(gap=10_000, patience=0, crowding_days=0)
+SETTINGS = BuyingSettings(gap=10_000, patience=0, crowding_days=0)
 
 
 def tree(demand=60, pcs=0.9, later=0.65, capacity=1, delays=0, answer=0.3):
