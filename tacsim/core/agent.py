@@ -145,7 +145,7 @@ class Decider(Plugin[ObservationT], Generic[ObservationT, ModelT, ActionT]):
     """
 
     modeler: ClassVar[str | None] = None
-    # False in a built-in decider that never does. It is not heeded in a user's subclass.
+    # False in a built-in decider that never reads `turn.model`. It is not heeded in a user's subclass.
     _reads_model: ClassVar[bool] = True
 
     @abstractmethod

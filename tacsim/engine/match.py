@@ -146,7 +146,7 @@ def run_match(
             for seat, agent in enumerate(match.agents)
         ]
         for seat, agent in enumerate(match.agents):
-            runners[seat].is_intercepted = False
+            runners[seat].may_intercept = False
             if file_uses is not None and agent.is_watched:
                 runners[seat].file_uses = file_uses[seat] = []
         in_play = MatchInPlay(

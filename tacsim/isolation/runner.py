@@ -61,7 +61,7 @@ class Runner:
     intercept: Callable[[Decider, Turn[Any, Any]], Any] | None = None
     """While the caller sets this, a runner in this process calls it in place of the decider's `decide`."""
 
-    is_intercepted = True
+    may_intercept = True
     """A caller that will never set `intercept` clears this, which can spare the modeler's work."""
 
     def start(self, seed: int) -> Fault | None:
@@ -117,7 +117,7 @@ class LocalRunner(Runner):
             with self._global_random:
                 loader.prepare(agent, seed)
                 self._modeler, self._decider = loader.build(agent.modeler), loader.build(agent.decider)
-                is_idle = agent.built_in and not (self._decider._reads_model or self.is_intercepted)
+                is_idle = agent.built_in and not (self._decider._reads_model or self.may_intercept)
                 self._observes = not is_idle and type(self._modeler).observe is not Modeler.observe
                 for part, plugin in zip(agent.parts, (self._modeler, self._decider), strict=True):
                     if plugin is self._decider or not is_idle:

@@ -156,14 +156,7 @@ class CustomerAuctions:
         orders, sales = self._table.copy(), np.zeros((len(SKUS), len(SkuSales._fields)), np.int64)
         _choose_winners(self._bids, draws, winners, orders)
         _total_sales(orders, winners, sales)
-        won: list[list[CustomerOrder]] = [[] for _ in self._bids]
-        sold = winners != _NOBODY
-        for seat, order in zip(
-            winners[sold].tolist(),
-            make_all(CustomerOrder, zip(*orders[sold].T.tolist(), strict=True)),
-            strict=True,
-        ):
-            won[seat].append(order)
+        won = [make_all(CustomerOrder, orders[winners == seat].tolist()) for seat in range(len(self._bids))]
         return won, make_all(SkuSales, sales.tolist())
 
 

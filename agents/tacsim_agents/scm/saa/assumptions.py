@@ -24,7 +24,7 @@ _CLEARANCE_DAYS = 8
 
 @dataclass(frozen=True)
 class BuyingSettings:
-    """Prices are shares of the base or nominal price. docs/scm-agents.md has the measured effect of each."""
+    """Prices are shares of the base or nominal price."""
 
     # The market.
     answer_factor: float = 3.7

@@ -148,3 +148,16 @@ def test_one_solve_requests_no_more_than_its_trust_region():
 def test_it_turns_down_only_the_offer_that_is_far_too_dear():
     actions = ExpectedValue().procurement.buy(turn_on(SEEN, rival_prices=NOMINAL, component_prices=QUOTES))
     assert [each for each in actions if isinstance(each, AcceptOffer)] == [AcceptOffer(0)]
+
+
+def test_it_steps_every_second_day_after_the_opening(monkeypatch):
+    agent, stepped, step = ExpectedValue(), [], HedgedProblem.step
+
+    def noted(problem):
+        stepped.append(day)
+        return step(problem)
+
+    monkeypatch.setattr(HedgedProblem, "step", noted)
+    for day in range(6, 13):
+        agent.procurement.buy(turn_on(SEEN._replace(day=day, offers=()), component_prices=QUOTES))
+    assert stepped == [6, 7, 8, 10, 12]
