@@ -221,6 +221,7 @@ def play(
             seats = f"seat {first}" if len(spares) == 1 else f"seats {first} to {len(seated)}"
             on_event(f"Filling the spare {seats} with {names}.")
         provenance = None if out is None else provenance_of(seated)
+        hosting.precompile()
         log = run_match(match, hosting, realtime=realtime, listener=on_event, keep_moves=out is not None)
     if out is not None:
         keep_game(Path(out), log, provenance)

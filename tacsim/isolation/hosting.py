@@ -1,5 +1,6 @@
 """Decides where each agent runs, and holds the users' code for as long as one library call lasts."""
 
+import sys
 from collections import defaultdict
 from collections.abc import Sequence
 from contextlib import ExitStack
@@ -56,6 +57,13 @@ class Hosting(ExitStack):
             return survey(self.loader(part), part)
         options: dict[str, Option] = self._pool.inspect("survey", limits, part)
         return options
+
+    def precompile(self) -> None:
+        """Compile, on several cores, what the game and the built-in agents that were examined will need."""
+        if "numba" in sys.modules:
+            from tacsim.util.precompiling import precompile
+
+            precompile()
 
     def make_room(self, agents: Sequence[AgentSpec], spares: int = 1) -> None:
         """Let go of the processes that a game of these agents does not need, so that memory follows seats.

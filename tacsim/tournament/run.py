@@ -24,9 +24,10 @@ from tacsim.tournament.identity import IdentityGuard
 from tacsim.tournament.options import DEFAULTS, Progress, RunOptions
 from tacsim.tournament.plan import SEED_RANGE, Schedule, TournamentPlan
 from tacsim.tournament.results import Results
-from tacsim.tournament.workers import InProcessPool, LocalPool, Pool, usable_cores
+from tacsim.tournament.workers import InProcessPool, LocalPool, Pool
 from tacsim.util import files
 from tacsim.util.errors import UserError, unknown
+from tacsim.util.processes import usable_cores
 from tacsim.util.validation import whole
 
 MAX_GAMES = 10**9
@@ -140,6 +141,8 @@ class Run(ExitStack):
         workers = min(self._workers or (1 if is_debugging else usable_cores()), games)
         can_travel = all(agent.portable for agent in plan.agents)
         must_stay = not can_travel or (is_debugging and workers == 1 and needs_this_process())
+        if self._scheduler is None:
+            self.hosting.precompile()
         if self._scheduler is None and must_stay:
             return InProcessPool(plan, self.hosting)
         self.hosting.close()  # the processes that examined the agents are of no more use

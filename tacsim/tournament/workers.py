@@ -108,13 +108,6 @@ class LocalPool:
             self._idle.put(worker)
 
 
-def usable_cores() -> int:
-    """Count the cores that this process may use, under its affinity and its container's CPU quota."""
-    import loky  # here, so that workers do not load it
-
-    return int(loky.cpu_count())
-
-
 def play_job(plan: TournamentPlan, job: Job, hosting: Hosting) -> Played:
     match = plan.match(job)
     scripts: dict[int, dict[float, list[Any]]] = {}

@@ -2,13 +2,18 @@
 
 from collections.abc import Iterable, Sequence
 from itertools import chain, repeat
-from typing import Any, TypeVar
+from typing import Annotated, Any, TypeVar
 
 import numpy as np
 from numpy.typing import NDArray
 
 Floats = NDArray[np.float64]
 Ints = NDArray[np.int64]
+# For the arguments of compiled functions, where an array has one dimension unless its type says otherwise.
+Floats2D = Annotated[Floats, 2]
+Floats3D = Annotated[Floats, 3]
+Ints2D = Annotated[Ints, 2]
+Ints3D = Annotated[Ints, 3]
 
 _Number = TypeVar("_Number", bound=np.generic)
 _CACHE_LINE_BYTES = 64

@@ -28,6 +28,8 @@ _LOCK_TIMEOUT_SECONDS = 30.0
 
 _options: dict[Callable[..., Any], dict[str, Any]] = {}
 """numba's options for each decorated function."""
+unchecked: list[Any] = []
+"""The compiled functions that have been defined since `precompile` last looked."""
 
 
 def compiled(function: Function) -> Function:
@@ -59,7 +61,15 @@ def _cached(function: Function, **options: bool) -> Function:
             dispatcher._cache = _NoCache()
         else:
             dispatcher.compile = cache.unlocking_after(dispatcher.compile)
+            unchecked.append(dispatcher)
     return cast(Function, dispatcher)
+
+
+def subroutines_of(dispatcher: Any) -> list[FunctionType]:
+    """List a compiled function and all that it calls, however indirectly."""
+    seen: set[Any] = set()
+    list(_ingredients(dispatcher, (), seen))
+    return [each for each in seen if isinstance(each, FunctionType)]
 
 
 def _ingredients(value: Any, names: tuple[str, ...], seen: set[Any]) -> Iterator[Any]:
@@ -121,6 +131,9 @@ class _SharedCache(FunctionCache):  # type: ignore[misc]
                 return load_or_compile(signature)
 
         return wrapped
+
+    def holds(self, signature: Any) -> bool:
+        return self._select(signature).with_suffix(".nbi").exists()
 
     def load_overload(self, signature: Any, context: Any) -> Any:
         stem = self._select(signature)

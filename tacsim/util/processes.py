@@ -1,4 +1,4 @@
-"""What tacsim's processes share: the variables that they start with, and the notice about compiling."""
+"""What tacsim's processes share: the cores, their starting variables, and the notice about compiling."""
 
 import logging
 import sys
@@ -8,6 +8,13 @@ from contextlib import suppress
 ONE_THREAD = {f"{library}_NUM_THREADS": "1" for library in ("OMP", "OPENBLAS", "MKL", "NUMBA")}
 # With a fixed hash seed, an agent that walks a set of strings plays the same in every process.
 PROCESS_DEFAULTS = ONE_THREAD | {"PYTHONHASHSEED": "0"}
+
+
+def usable_cores() -> int:
+    """Count the cores that this process may use, under its affinity and its container's CPU quota."""
+    import loky  # here, so that workers do not load it
+
+    return int(loky.cpu_count())
 
 
 def hash_seed_at_start() -> str | None:

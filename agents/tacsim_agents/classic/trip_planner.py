@@ -19,7 +19,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from tacsim.core.arguments import require_type
-from tacsim.util.arrays import Floats, Ints
+from tacsim.util.arrays import Floats, Floats2D, Floats3D, Ints, Ints2D
 from tacsim.util.compiled import compiled, compiled_in_place, subroutine
 from tacsim.util.errors import UserError
 from tacsim_agents.classic.readings import FLIGHT_COUNT, HOTEL_COUNT, NIGHTS, TRIP_COUNT, ticket_prices
@@ -188,7 +188,7 @@ def _matrix(clients: int) -> Floats:
 
 
 @compiled
-def _ticket_surplus(values: Floats, prices: Floats) -> Floats:
+def _ticket_surplus(values: Floats2D, prices: Floats) -> Floats:
     """Return, by client and stay, the most that tickets add after paying for them."""
     surplus = np.empty((len(values), len(_STAYS)))
     best = np.empty(2**EVENTS)  # by the events that may be attended, with a bit for each
@@ -224,7 +224,7 @@ def _load(lp: Programme, holdings: Floats, costs: Floats) -> None:
 
 @compiled_in_place
 def _best_trips(
-    lp: Programme, holdings: Floats, costs: Floats, values: Floats, purchases: Ints, trips: Ints
+    lp: Programme, holdings: Floats2D, costs: Floats2D, values: Floats, purchases: Ints2D, trips: Ints2D
 ) -> None:
     """Fill `values`, `purchases` and `trips`, which start as buying nothing and staying home."""
     columns = lp.matrix.shape[1]
@@ -240,7 +240,7 @@ def _best_trips(
 
 @compiled_in_place
 def _room_values(
-    base: Programme, lp: Programme, holdings: Floats, costs: Floats, hotels: Ints, values: Floats
+    base: Programme, lp: Programme, holdings: Floats2D, costs: Floats2D, hotels: Ints, values: Floats3D
 ) -> None:
     """Fill `values`, from the most free rooms down. Solve again only when the plan needs too many."""
     rows, columns = lp.matrix.shape

@@ -11,7 +11,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from tacsim.core.agent import Model
-from tacsim.util.arrays import Floats, Ints, as_rows
+from tacsim.util.arrays import Floats, Floats2D, Ints, Ints2D, Ints3D, as_rows
 from tacsim.util.compiled import compiled, compiled_in_place, subroutine
 from tacsim.util.errors import UserError
 from tacsim_agents.scm.paths import Paths, Trees, draw_trees, later_prices, mean_tree
@@ -305,7 +305,7 @@ def _term_ranges(rules: ScmRules) -> list[tuple[int, int]]:
 class _Rivals(NamedTuple):
     """What the median of the lowest rival bid depends on."""
 
-    prices: Floats
+    prices: Floats2D
     lead_premium: Floats
     reserve_effect: float
 
@@ -318,7 +318,7 @@ def _median(rivals: _Rivals, row: int, ahead: int, lead: int, reserve: float) ->
 
 @compiled
 def _list_rfqs(
-    rivals: _Rivals, today: int, known: CustomerTable, medians: Floats, counts: Ints, terms: Floats
+    rivals: _Rivals, today: int, known: CustomerTable, medians: Floats, counts: Ints3D, terms: Floats2D
 ) -> tuple[Ints, Floats]:
     """Fill in the columns of `Futures`: the `known` RFQs in each scenario, and then the coming ones.
 
@@ -356,7 +356,7 @@ def _list_rfqs(
 
 @compiled_in_place
 def _scatter_bids(
-    bids: Floats, scenario: Ints, sku: Ints, spread: float, own: Floats, shared: Floats, coin: Floats
+    bids: Floats, scenario: Ints, sku: Ints, spread: float, own: Floats, shared: Floats2D, coin: Floats
 ) -> None:
     """Add noise to each rival bid.
 
@@ -368,7 +368,7 @@ def _scatter_bids(
 
 
 @compiled_in_place
-def _add_deliveries(arrivals: Floats, orders: Ints, today: int, delays: Floats, margin: float) -> None:
+def _add_deliveries(arrivals: Floats2D, orders: Ints2D, today: int, delays: Floats, margin: float) -> None:
     """Add each row (line, due, quantity) of `orders` on the day it is expected, if that is in the game."""
     for i in range(len(orders)):
         line, due, quantity = orders[i, 0], orders[i, 1], orders[i, 2]

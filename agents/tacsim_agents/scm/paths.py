@@ -25,7 +25,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from tacsim.util.arrays import Floats
+from tacsim.util.arrays import Floats, Floats2D, Floats3D
 from tacsim.util.compiled import compiled, subroutine
 from tacsim_agents.scm.tables import BASE_PRICES, LINE_COMPONENT, NOMINAL, SEGMENT
 from tacsim_markets.scm import ScmRules
@@ -124,7 +124,7 @@ def walks(rules: ScmRules, starts: Floats, steps: Floats) -> Floats:
 
 
 @compiled
-def _walks(starts: Floats, bounds: Floats, floor: float, steps: Floats) -> Floats:
+def _walks(starts: Floats3D, bounds: Floats2D, floor: float, steps: Floats3D) -> Floats:
     means = np.empty(steps.shape)
     for walk, segment in np.ndindex(steps.shape[:2]):
         low, high = bounds[segment]
@@ -136,7 +136,7 @@ def _walks(starts: Floats, bounds: Floats, floor: float, steps: Floats) -> Float
 
 
 @compiled
-def _accumulate(rows: Floats, kept: float) -> None:
+def _accumulate(rows: Floats2D, kept: float) -> None:
     for row in rows:
         row[0] = 0
         for day in range(1, len(row)):

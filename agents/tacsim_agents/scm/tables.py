@@ -14,7 +14,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from tacsim.util.arrays import Floats, Ints, as_rows
+from tacsim.util.arrays import Floats, Floats2D, Ints, as_rows
 from tacsim.util.compiled import compiled_in_place
 from tacsim.util.errors import UserError
 from tacsim_markets.scm import (
@@ -107,7 +107,7 @@ rfq_columns = _LatestRfqs()
 
 
 @compiled_in_place
-def accumulate(table: Floats, rows: Ints, columns: Ints, amounts: Ints) -> None:
+def accumulate(table: Floats2D, rows: Ints, columns: Ints, amounts: Ints) -> None:
     """Add each amount to its cell of the table. A column that is out of range counts as the nearest."""
     for i in range(len(rows)):
         table[rows[i], min(max(columns[i], 0), table.shape[1] - 1)] += amounts[i]

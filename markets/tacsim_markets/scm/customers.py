@@ -15,7 +15,7 @@ from typing import NamedTuple
 import numpy as np
 from numpy.random import RandomState
 
-from tacsim.util.arrays import Floats, Ints, as_rows, make_all
+from tacsim.util.arrays import Floats, Ints, Ints2D, as_rows, make_all
 from tacsim.util.compiled import compiled_in_place
 from tacsim_markets.scm.catalogue import SKUS
 from tacsim_markets.scm.messages import Bid, CustomerOrder, CustomerRfq, Refused
@@ -97,7 +97,7 @@ class Segment:
 
 
 @compiled_in_place
-def _fill_requests(rows: Ints, draws: Ints, ids_and_prices: Ints, day: int, first_id: int) -> None:
+def _fill_requests(rows: Ints2D, draws: Ints2D, ids_and_prices: Ints2D, day: int, first_id: int) -> None:
     """Turn each column of `draws` into a request. They pick the SKU, and then the terms in their order."""
     for i in range(len(rows)):
         row, chosen, quantity = rows[i], draws[0, i], draws[1, i]
@@ -161,7 +161,7 @@ class CustomerAuctions:
 
 
 @compiled_in_place
-def _enter(rfqs: Ints, by_id: Ints, lowest: Ints, bids: Ints, ranks: Ints) -> int:
+def _enter(rfqs: Ints2D, by_id: Ints, lowest: Ints, bids: Ints2D, ranks: Ints) -> int:
     """Take one seat's `bids` into its `lowest`, and return how many are at fault.
 
     `ranks` has the place of each one's RFQ among the sorted ids, and is left with what is wrong with each.
@@ -180,7 +180,7 @@ def _enter(rfqs: Ints, by_id: Ints, lowest: Ints, bids: Ints, ranks: Ints) -> in
 
 
 @compiled_in_place
-def _choose_winners(bids: Ints, draws: Floats, winners: Ints, orders: Ints) -> None:
+def _choose_winners(bids: Ints2D, draws: Floats, winners: Ints, orders: Ints2D) -> None:
     """Fill in each request's winner and price. A seat that is already in `winners` stays if it bid lowest."""
     for rfq in range(len(winners)):
         price, tied = _NO_BID, 0
@@ -199,7 +199,7 @@ def _choose_winners(bids: Ints, draws: Floats, winners: Ints, orders: Ints) -> N
 
 
 @compiled_in_place
-def _total_sales(orders: Ints, winners: Ints, sales: Ints) -> None:
+def _total_sales(orders: Ints2D, winners: Ints, sales: Ints2D) -> None:
     """Total the orders into the rows of `SkuSales`, which start as zeros."""
     for row in range(len(sales)):
         sales[row, 0] = row + 1

@@ -9,7 +9,7 @@ An imported game has a `Recording` as its setup, and takes from it whatever a se
 from collections.abc import Callable, Container, Generator, Iterable, Mapping, Sequence
 from dataclasses import dataclass, field
 from itertools import groupby
-from typing import Any, ClassVar
+from typing import TYPE_CHECKING, Any, ClassVar
 
 import numpy as np
 import simpy
@@ -21,7 +21,6 @@ from tacsim.util.errors import UserError
 from tacsim_markets.scm.catalogue import BOOK_VALUES, COMPONENTS, LINES, SEGMENTS, SKUS
 from tacsim_markets.scm.customers import CustomerAuctions, Segment
 from tacsim_markets.scm.display import History
-from tacsim_markets.scm.earlier_suppliers import EarlierSuppliers
 from tacsim_markets.scm.manufacturer import Company, draw_rates, entry_fault
 from tacsim_markets.scm.messages import (
     AcceptOffer,
@@ -48,6 +47,9 @@ from tacsim_markets.scm.rules import ScmRules
 from tacsim_markets.scm.scoring import CAUSES, score_by_cause, score_companies
 from tacsim_markets.scm.suppliers import Suppliers
 from tacsim_markets.scm.tables import ScmTabulator
+
+if TYPE_CHECKING:
+    from tacsim_markets.scm.earlier_suppliers import EarlierSuppliers
 
 _RFQ_FIELDS = len(CustomerRfq._fields)
 _NO_RFQS = {"low_rfqs": (0, 0), "mid_rfqs": (0, 0), "high_rfqs": (0, 0)}
@@ -384,9 +386,11 @@ class _ScmGameVersion2(ScmGame):
     """The rules of tacsim 1.2, for its stored games."""
 
     rules_version = 2
-    suppliers: EarlierSuppliers
+    suppliers: "EarlierSuppliers"
 
     def _new_suppliers(self) -> Suppliers:
+        from tacsim_markets.scm.earlier_suppliers import EarlierSuppliers  # or every game would compile it
+
         return EarlierSuppliers(self.rules, self.streams.world)
 
     def _shippable(self) -> Container[int]:

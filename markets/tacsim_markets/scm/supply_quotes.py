@@ -13,7 +13,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from tacsim.util.arrays import Floats, Ints
+from tacsim.util.arrays import Floats, Floats2D, Ints
 from tacsim.util.compiled import compiled, subroutine
 
 NO_DATE = -1
@@ -47,7 +47,7 @@ class _PriceCurve(NamedTuple):
 @compiled
 def plan_and_quote(
     today: int,
-    requests: Floats,
+    requests: Floats2D,
     due: Ints,
     committed: Ints,
     capacity: int,

@@ -46,11 +46,11 @@ def test_options_come_back_from_an_examination_as_they_were():
 def test_the_fork_server_is_told_each_compiled_signature_as_it_is(tmp_path, monkeypatch):
     play(short_game(tmp_path), ["saa"])
     needs = json.loads(json.dumps(preloading.needs()))
-    functions = {vars(sys.modules[module])[name] for module, name, _ in needs if name}
+    functions = {vars(sys.modules[module])[name] for module, name in needs if name}
     asked = set()
     for function in functions:
         monkeypatch.setattr(function, "compile", lambda signature, f=function: asked.add((f, signature)))
-    preloading.preload([*needs, ("this", "", [])])
+    preloading.preload([*needs, ("this", "")])
     # A literal is typed only while a caller is compiled, and that caller's code then holds the callee's.
     used = {(function, signature) for function in functions for signature in function.signatures}
     assert asked == {(function, signature) for function, signature in used if "Literal" not in str(signature)}

@@ -15,11 +15,11 @@ that is the same at two sets of prices is the same all along the line between th
 """
 
 from functools import partial
-from typing import NamedTuple
+from typing import Annotated, NamedTuple
 
 import numpy as np
 
-from tacsim.util.arrays import Floats, Ints, aligned_zeros
+from tacsim.util.arrays import Floats, Ints, Ints2D, aligned_zeros
 from tacsim.util.compiled import compiled_in_place, subroutine
 from tacsim_agents.classic.modelers.base import PriceModel, PriceModeler
 from tacsim_agents.classic.modelers.tatonnement import Draws, draw_markets
@@ -107,12 +107,12 @@ class AscendingAuctions(NamedTuple):
         past_demand: The demand in each of those rounds, as `_demand` gives it.
     """
 
-    values: Keys
+    values: Annotated[Keys, 2]
     ticks: Ints
     costs: Keys
     trial: Ints
-    past_ticks: Ints
-    past_demand: Ints
+    past_ticks: Ints2D
+    past_demand: Ints2D
 
 
 def new_auctions(clients: int) -> AscendingAuctions:
@@ -129,12 +129,12 @@ def new_auctions(clients: int) -> AscendingAuctions:
 @compiled_in_place
 def _simulate(
     auctions: AscendingAuctions,
-    markets: Ints,
-    keys: Ints,
+    markets: Ints2D,
+    keys: Ints2D,
     closed: int,
     rooms: int,
     interim: bool,
-    ticks: Ints,
+    ticks: Ints2D,
     chosen: Keys,
     barred: Keys,
 ) -> None:

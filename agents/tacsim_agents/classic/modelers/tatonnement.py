@@ -21,7 +21,7 @@ from typing import Annotated
 import numpy as np
 from pydantic import Field
 
-from tacsim.util.arrays import Floats, Ints
+from tacsim.util.arrays import Floats, Floats2D, Ints
 from tacsim.util.compiled import compiled, subroutine
 from tacsim_agents.classic.modelers.base import PriceModel, PriceModeler
 from tacsim_agents.classic.readings import (
@@ -106,7 +106,7 @@ def _copies_of_equilibrium(seen: Observation, count: int, rng: np.random.Generat
 
 @compiled
 def expected_equilibrium(
-    surplus: Floats, own: Ints, rival_count: int, rooms: int, lowest: Floats, highest: Floats
+    surplus: Floats2D, own: Ints, rival_count: int, rooms: int, lowest: Floats, highest: Floats
 ) -> Floats:
     """Find the equilibrium for the known clients `own`, and the expected demand of the rivals' clients."""
     prices = np.minimum(np.maximum(START, lowest), highest)

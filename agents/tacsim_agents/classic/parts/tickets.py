@@ -24,7 +24,7 @@ from functools import cache
 import numpy as np
 
 from tacsim.core.arguments import require_type
-from tacsim.util.arrays import Floats, Ints
+from tacsim.util.arrays import Floats, Floats2D, Ints, Ints2D
 from tacsim.util.compiled import compiled_in_place
 from tacsim_agents.classic.parts import TicketTrading
 from tacsim_agents.classic.plan import CheckedSettings, TripPlan
@@ -164,7 +164,7 @@ def _matrix(clients: int) -> Floats:
 
 @compiled_in_place
 def _marginals(
-    lp: Programme, held: Floats, stays: Ints, shares: Floats, buy: Floats, sell: Floats, values: Floats
+    lp: Programme, held: Floats, stays: Ints2D, shares: Floats, buy: Floats, sell: Floats, values: Floats2D
 ) -> None:
     """Add each ticket's mean gain to `values[0]`, and its mean loss to `values[1]`.
 

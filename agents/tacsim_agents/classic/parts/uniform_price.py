@@ -14,7 +14,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from tacsim.util.arrays import Floats
+from tacsim.util.arrays import Floats, Floats2D
 from tacsim.util.compiled import compiled, subroutine
 
 
@@ -33,7 +33,9 @@ def gains_at_closing(values: Floats, ladders: Floats, prices: Floats) -> Floats:
 
 
 @compiled
-def unit_gains(values: Floats, ladders: Floats, later: Floats, stakes: Stakes, prices: Floats) -> Floats:
+def unit_gains(
+    values: Floats2D, ladders: Floats2D, later: Floats2D, stakes: Stakes, prices: Floats
+) -> Floats:
     """Return the mean gain from bidding each price for each unit, by unit and price.
 
     Each array has a row for each scenario; `values` holds what 0, 1, 2, ... rooms are worth.
@@ -55,7 +57,7 @@ def unit_gains(values: Floats, ladders: Floats, later: Floats, stakes: Stakes, p
 
 
 @compiled
-def bid_rewards(bids: Floats, values: Floats, ladders: Floats, later: Floats, stakes: Stakes) -> Floats:
+def bid_rewards(bids: Floats, values: Floats2D, ladders: Floats2D, later: Floats2D, stakes: Stakes) -> Floats:
     """Clear the auction in each scenario, and return the `reward` of the falling `bids`."""
     rewards = np.empty(len(values))
     for scenario in range(len(values)):

@@ -22,7 +22,7 @@ import numpy as np
 from pydantic import Field
 
 from tacsim.core.arguments import require_type
-from tacsim.util.arrays import Floats
+from tacsim.util.arrays import Floats, Floats2D, Floats3D
 from tacsim.util.compiled import compiled_in_place, subroutine
 from tacsim.util.errors import UserError
 from tacsim_agents.classic.parts import TicketTrading
@@ -127,12 +127,12 @@ class BuyerScenarios:
 
 @compiled_in_place
 def _plan(
-    best_prices: Floats,
-    levels: Floats,
+    best_prices: Floats3D,
+    levels: Floats3D,
     blur: float,
     values: Floats,
-    sold: Floats,
-    revenue: Floats,
+    sold: Floats3D,
+    revenue: Floats2D,
     limits: Floats,
     gains: Floats,
 ) -> None:

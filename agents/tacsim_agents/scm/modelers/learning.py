@@ -4,7 +4,7 @@ from dataclasses import dataclass, field
 
 import numpy as np
 
-from tacsim.util.arrays import Floats, Ints
+from tacsim.util.arrays import Floats, Floats2D, Ints
 from tacsim.util.compiled import compiled, compiled_in_place
 from tacsim_agents.scm.forecast import Forecast
 from tacsim_agents.scm.manufacturer import ScmModeler
@@ -38,7 +38,7 @@ class DemandFilterSettings:
 
 
 @compiled
-def _walk(mean: Floats, trend: Floats, bounds: Floats, floor: float, steps: Floats) -> Floats:
+def _walk(mean: Floats2D, trend: Floats2D, bounds: Floats2D, floor: float, steps: Floats2D) -> Floats:
     """Move the particles in place through `steps` (day, particle). Return each segment's daily average."""
     average = np.empty((len(mean), len(steps)))
     for segment in range(len(mean)):
@@ -129,7 +129,7 @@ class SupplierPriceSettings:
 
 
 @compiled_in_place
-def _fill_corrections(change: Floats, sold: Floats, quotes: Floats) -> None:
+def _fill_corrections(change: Floats2D, sold: Floats2D, quotes: Floats2D) -> None:
     """Write what makes each line's curve pass through its quotes, interpolating linearly between them.
 
     `quotes` has the rows (line, days ahead, days sold), in sorted order. `change` starts as zeros.

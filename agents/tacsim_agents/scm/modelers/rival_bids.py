@@ -21,7 +21,7 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from tacsim.util.arrays import Floats, Ints, as_rows
+from tacsim.util.arrays import Floats, Floats2D, Ints, as_rows
 from tacsim.util.compiled import compiled
 from tacsim_agents.scm.tables import NOMINAL, CustomerTable, lowest_bids
 from tacsim_markets.scm import SKUS, Observation, PriceRange
@@ -90,7 +90,7 @@ def _evidence(
     taken: Ints,
     won: NDArray[np.bool_],
     lead_class: Ints,
-    by_sku: Floats,
+    by_sku: Floats2D,
     margin: float,
 ) -> tuple[Floats, Floats]:
     """Turn each of yesterday's bids into a floor under the rivals' bid and, if it lost, a ceiling.

@@ -12,7 +12,7 @@ import numpy as np
 
 from tacsim.core.deadline import Deadline
 from tacsim.saa import SaaOptions, Solution, TwoStageProblem
-from tacsim.util.arrays import Floats, Ints, make
+from tacsim.util.arrays import Floats, Floats2D, Floats3D, Ints, make
 from tacsim.util.compiled import compiled
 from tacsim_agents.scm.forecast import Forecast
 from tacsim_agents.scm.manufacturer import Bidding, Manufacturer, Procurement, Scheduling, ScmTurn
@@ -438,7 +438,7 @@ def unseen_shares(rules: ScmRules, slots: int) -> Floats:
 
 @compiled
 def _take_steps(
-    calendar: Calendar, scratch: Calendar, row: Ints, last_slot: Ints, added: Floats, steps: Ints
+    calendar: Calendar, scratch: Calendar, row: Ints, last_slot: Ints, added: Floats2D, steps: Ints
 ) -> Ints:
     """Take each price step that fits, and return how many each RFQ took.
 
@@ -518,7 +518,7 @@ class ExpectedOrderBidding(Bidding):
 
 
 @compiled
-def _mean_values(needs: Floats, value: Floats, lot: int, lots: int) -> Floats:
+def _mean_values(needs: Floats3D, value: Floats2D, lot: int, lots: int) -> Floats:
     """Average over scenarios the value of a PC in each SKU's first, second and later lots.
 
     `needs` is by scenario, SKU and slot. `value` is by scenario and slot, as a share of the price.
@@ -536,7 +536,7 @@ def _mean_values(needs: Floats, value: Floats, lot: int, lots: int) -> Floats:
 
 @compiled
 def _greedy_lots(
-    per_cycle: Floats, lot: int, cycles: int, stock: Ints, spare: Floats, ordered: Floats
+    per_cycle: Floats2D, lot: int, cycles: int, stock: Ints, spare: Floats, ordered: Floats
 ) -> Ints:
     """Choose the PCs to build, taking lots by value per cycle. PCs beyond `ordered` need `spare` parts."""
     built, closed = np.zeros(len(per_cycle), np.int64), np.zeros(len(per_cycle), np.int64)

@@ -7,7 +7,7 @@ from operator import itemgetter
 import numpy as np
 
 from tacsim.core.arguments import checked
-from tacsim.util.arrays import Floats, Ints, make, make_all
+from tacsim.util.arrays import Floats2D, Ints, Ints2D, make, make_all
 from tacsim.util.compiled import compiled, subroutine
 from tacsim_agents.scm.manufacturer import Bidding, Manufacturer, Procurement, Scheduling, ScmTurn
 from tacsim_agents.scm.tables import CYCLES, PARTS, customer_rows, rfq_columns
@@ -111,7 +111,7 @@ class _DummyBuyer(Procurement):
 
 
 @compiled
-def _bids(rfqs: Ints, draws: Floats, earliest: int, latest: int, chance: float, discount: float) -> Ints:
+def _bids(rfqs: Ints2D, draws: Floats2D, earliest: int, latest: int, chance: float, discount: float) -> Ints:
     """Return a row of the ids of the RFQs to bid on, and a row of prices. `draws` has two for each RFQ."""
     offers, count = np.empty((2, rfqs.shape[1]), np.int64), 0
     for i in range(rfqs.shape[1]):
@@ -143,7 +143,7 @@ class _DummyBidder(Bidding):
 
 @compiled
 def _sort_orders(
-    orders: Ints, stock: Ints, cycles: int, tomorrow: int, penalty_days: int
+    orders: Ints2D, stock: Ints, cycles: int, tomorrow: int, penalty_days: int
 ) -> tuple[Ints, Ints, Ints, int]:
     """Decide, in order of due day, which orders to ship, to build for and to give up.
 

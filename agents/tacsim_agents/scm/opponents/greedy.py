@@ -16,7 +16,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from tacsim.util.arrays import Floats, Ints, make
+from tacsim.util.arrays import Floats, Floats2D, Ints, make
 from tacsim.util.compiled import compiled
 from tacsim_agents.scm.forecast import Forecast
 from tacsim_agents.scm.manufacturer import Bidding, Manufacturer, Procurement, ScmTurn
@@ -453,7 +453,7 @@ class DemandManager(Bidding):
 
 @compiled
 def _lower_prices(
-    calendar: Calendar, row: Ints, last_slot: Ints, table: Floats, effort: Floats, price_step: float
+    calendar: Calendar, row: Ints, last_slot: Ints, table: Floats2D, effort: Floats, price_step: float
 ) -> Floats:
     """Lower prices in order of the profit that they add for each unit of effort, while the orders fit.
 

@@ -13,7 +13,7 @@ from itertools import pairwise
 
 import numpy as np
 
-from tacsim.util.arrays import Floats, Ints, make
+from tacsim.util.arrays import Floats, Floats2D, Ints, make
 from tacsim.util.compiled import compiled, compiled_in_place
 from tacsim_agents.scm.forecast import Forecast
 from tacsim_agents.scm.planning.plan import FactoryPlan
@@ -119,7 +119,7 @@ def _cheapest_day(
 
 
 @compiled
-def shortfalls(supply: Floats, use: Floats, buffer: Floats) -> Floats:
+def shortfalls(supply: Floats2D, use: Floats2D, buffer: Floats2D) -> Floats:
     """Find what to add to `supply`, by component and slot, to meet `use` and keep `buffer` in stock."""
     missing = np.zeros(use.shape)
     for part in range(len(use)):

@@ -9,7 +9,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from tacsim.util.arrays import Floats, Ints
+from tacsim.util.arrays import Floats, Floats2D, Ints
 from tacsim.util.compiled import compiled_in_place, subroutine
 from tacsim_agents.scm.tables import CYCLES, PARTS, CustomerTable, clipped, last_slots, pc_stock
 from tacsim_markets.scm import SKUS, Observation
@@ -23,13 +23,13 @@ class Calendar(NamedTuple):
 
     cycles: Floats
     """Still free, by slot."""
-    components: Floats
+    components: Floats2D
     """By component and slot: what could be used then without starving a later slot."""
-    built: Floats
+    built: Floats2D
     """By SKU and slot."""
     stock: Floats
     """PCs that nothing has claimed."""
-    from_stock: Floats
+    from_stock: Floats2D
     """By SKU and slot: claims on the stock, which production could take over."""
 
 

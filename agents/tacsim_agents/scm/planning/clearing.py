@@ -13,12 +13,12 @@ This is the dual of the most profitable plan, and `excess` is the gradient of a 
 damped Newton's method minimises. An activity spans at most two periods, so the Hessian is a narrow band.
 """
 
-from typing import NamedTuple
+from typing import Annotated, NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
 
-from tacsim.util.arrays import Floats, Ints
+from tacsim.util.arrays import Floats, Floats2D, Ints
 from tacsim.util.compiled import compiled_in_place, subroutine
 from tacsim_agents.scm.planning.sales import DemandCurves, sold_at, units_sold
 
@@ -37,9 +37,9 @@ _POINTS, _WEIGHTS = np.polynomial.legendre.leggauss(5)
 class Activities(NamedTuple):
     """A table with a row for each activity."""
 
-    goods: NDArray[np.uint64]
+    goods: Annotated[NDArray[np.uint64], 2]
     """By activity, the goods it touches, as period * goods in a period + good. Unsigned is faster."""
-    yields: Floats
+    yields: Floats2D
     """How much of each it makes; negative for what it uses. Columns that it does not need come last, as 0."""
     cost: Floats
     slope: Floats
@@ -205,7 +205,7 @@ def _newton(
     tolerance: Floats,
     prices: Floats,
     widths: Ints,
-    band: Floats,
+    band: Floats2D,
     level: Floats,
     excess: Floats,
     step: Floats,

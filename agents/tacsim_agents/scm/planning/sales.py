@@ -19,7 +19,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from tacsim.util.arrays import Floats, Ints
+from tacsim.util.arrays import Floats, Floats2D, Ints
 from tacsim.util.compiled import compiled, subroutine
 from tacsim_agents.scm.forecast import Forecast
 from tacsim_agents.scm.tables import NOMINAL, SEGMENT, SKUS_IN_SEGMENT, accumulate, last_slots
@@ -85,13 +85,13 @@ def best_bids(cost: Floats, median: Floats, scale: Floats, reserve: Floats) -> F
 class DemandCurves(NamedTuple):
     """Demand by the period in which its PCs must be built. Prices are shares of the nominal price."""
 
-    requested: Floats
+    requested: Floats2D
     """By SKU and period."""
-    median: Floats
+    median: Floats2D
     """The rivals' bid, by SKU and period."""
     spread: Floats
     """By period."""
-    lead_shares: Floats
+    lead_shares: Floats2D
     """By period and lead time."""
     lead_premium: Floats
     reserve_effect: float
@@ -125,7 +125,7 @@ def sold_at(market: DemandCurves, period: int, row: int, cost: float) -> float:
 
 
 @compiled
-def units_sold(market: DemandCurves, first_period: int, costs: Floats) -> Floats:
+def units_sold(market: DemandCurves, first_period: int, costs: Floats2D) -> Floats:
     """Evaluate the demand curves at `costs`, which are by period (from `first_period`) and SKU."""
     sold = np.empty(costs.shape)
     for n in range(len(costs)):

@@ -21,7 +21,7 @@ from numpy.typing import ArrayLike
 from tacsim.core.arguments import checked
 from tacsim.core.deadline import Deadline
 from tacsim.saa import FirstStage, Recourse, Solution, TwoStageProblem, solve_l_shaped
-from tacsim.util.arrays import Floats
+from tacsim.util.arrays import Floats, Floats2D
 from tacsim.util.compiled import compiled_in_place
 from tacsim.util.errors import UserError
 from tacsim_agents.scm.forecast import Forecast, day_table
@@ -99,9 +99,9 @@ class Scenario(NamedTuple):
 
     tree: Tree
     terms: Terms
-    rise: Floats
+    rise: Floats2D
     """The dollars by which each unit that is requested raises the later price."""
-    late: Floats
+    late: Floats2D
     """The share of the period's deliveries that slip into the next."""
 
 
@@ -346,15 +346,15 @@ class BuyingProblem(TwoStageProblem):
 
 @compiled_in_place
 def _plan_after(
-    quantities: Floats,
-    endowment: Floats,
-    deliveries: Floats,
+    quantities: Floats2D,
+    endowment: Floats2D,
+    deliveries: Floats2D,
     scenario: Scenario,
     prices: Floats,
     goods: Floats,
     room: Room,
-    slopes: Floats,
-    values: Floats,
+    slopes: Floats2D,
+    values: Floats2D,
 ) -> float:
     """Find the fields of an `_Outcome`, given the requests. It overwrites `goods` and the `terms`' costs."""
     tree, terms, rise, late = scenario

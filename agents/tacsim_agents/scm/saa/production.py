@@ -34,7 +34,7 @@ import numpy as np
 from tacsim.core.deadline import Deadline
 from tacsim.saa import CVaR, SaaOptions, Solution, TwoStageProblem, solve_scip
 from tacsim.saa.scip import ReusedModel
-from tacsim.util.arrays import Floats, Ints
+from tacsim.util.arrays import Floats, Floats2D, Floats3D, Ints
 from tacsim.util.compiled import compiled, compiled_in_place
 from tacsim_agents.scm.forecast import Forecast, Futures
 from tacsim_agents.scm.manufacturer import Scheduling, ScmTurn
@@ -150,7 +150,7 @@ class RecourseCosts(NamedTuple):
     nominal: Floats
     daily_share: Floats
     """PCs a day that later production can spare."""
-    saving: Floats
+    saving: Floats2D
     """By slot as well: what building then instead would cost beyond today's components. It never rises."""
     waiting_cost: Floats
     """For each day between building a PC and needing it."""
@@ -301,7 +301,13 @@ class ProductionProblem(TwoStageProblem):
 
 @compiled_in_place
 def _add_orders_won(
-    orders: Floats, futures: Futures, slot: Ints, bids: Floats, values: Floats, spread: float, last_issue: int
+    orders: Floats3D,
+    futures: Futures,
+    slot: Ints,
+    bids: Floats,
+    values: Floats2D,
+    spread: float,
+    last_issue: int,
 ) -> None:
     """Add the RFQs that are won to `orders`, by scenario, SKU and slot.
 
@@ -319,7 +325,7 @@ def _add_orders_won(
 
 
 @compiled
-def unit_values(recourse: RecourseCosts, needs: Floats, most: int) -> Floats:
+def unit_values(recourse: RecourseCosts, needs: Floats3D, most: int) -> Floats:
     """Average over scenarios the value of the first, second, ... PC of each SKU that is built now.
 
     `needs` holds, by scenario, SKU and slot, the PCs needed by then beyond the stock.
@@ -422,7 +428,9 @@ def _linearised(pieces: _Pieces, values: Floats) -> tuple[Floats, float]:
 
 
 @compiled_in_place
-def _fit_lines(rows: Ints, starts: Ints, sizes: Ints, values: Floats, slopes: Floats, errors: Floats) -> None:
+def _fit_lines(
+    rows: Ints, starts: Ints, sizes: Ints, values: Floats2D, slopes: Floats, errors: Floats
+) -> None:
     for i in range(len(rows)):
         row, above = rows[i], 0.0
         for unit in range(starts[i], starts[i] + sizes[i]):

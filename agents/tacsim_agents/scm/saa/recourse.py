@@ -18,12 +18,12 @@ The dual's value at any prices is at least the best plan's profit, so the cuts t
 """
 
 from functools import cache
-from typing import NamedTuple
+from typing import Annotated, NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
 
-from tacsim.util.arrays import Floats, Ints
+from tacsim.util.arrays import Floats, Floats2D, Ints
 from tacsim.util.compiled import subroutine
 from tacsim_agents.scm.planning.clearing import add_curvature, damp, dot, solve_banded
 from tacsim_agents.scm.tables import BASE_PRICES, CYCLES, PARTS
@@ -47,11 +47,11 @@ class Tree(NamedTuple):
     chance: Floats
     parent: Ints
     """The root's is itself."""
-    paths: Floats
+    paths: Floats2D
     """By node and path: the weights that average the paths through the node."""
-    goods: NDArray[np.uint64]
+    goods: Annotated[NDArray[np.uint64], 2]
     """By node and activity, as one axis: the goods that it touches, as node * GOODS + good."""
-    yields: Floats
+    yields: Floats2D
     """How much of each it makes. Columns that it does not need come last, as 0."""
     widths: Ints
     """By good: the length of its row of the Hessian's band, which ends with its parent's goods."""
@@ -166,7 +166,7 @@ class Room(NamedTuple):
     excess: Floats
     step: Floats
     tolerance: Floats
-    band: Floats
+    band: Floats2D
 
 
 def room_for(tree: Tree, tolerance: float) -> Room:

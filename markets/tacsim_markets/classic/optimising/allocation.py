@@ -20,8 +20,8 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import ArrayLike
 
-from tacsim.util.arrays import Floats
-from tacsim.util.compiled import compiled, compiled_in_place
+from tacsim.util.arrays import Floats, Floats2D
+from tacsim.util.compiled import compiled_in_place, subroutine
 from tacsim.util.errors import UserError
 from tacsim.util.validation import whole
 from tacsim_markets.classic.auctions import MAX_QUANTITY
@@ -103,7 +103,7 @@ class Planner:
 
         Without `prices`, nothing can be traded.
         """
-        value = _value(self._lp, _vector("holdings", holdings), *_vectors(prices))
+        (value,) = self._values(_vector("holdings", holdings), *_vectors(prices)).tolist()
         best = self._lp.best.astype(int)
         choices = best[_CLIENTS : self._lp.matrix.shape[1]].reshape(-1, _CHOICES).tolist()
         bought, sold = best[:_SALES], best[_SALES:_CLIENTS]
@@ -121,7 +121,13 @@ class Planner:
             raise UserError(
                 f"Holdings and prices must be equally many rows of {len(GOODS)}, or one."
             ) from None
-        return _values(self._lp, *(_rows(array) for array in rows))
+        return self._values(*map(_rows, rows))
+
+    def _values(self, holdings: Floats, buy: Floats, sell: Floats) -> Floats:
+        holdings, buy, sell = np.atleast_2d(holdings, buy, sell)
+        values = np.empty(len(holdings))
+        _fill_values(self._lp, holdings, buy, sell, values)
+        return values
 
     def marginal_values(self, holdings: ArrayLike, prices: Prices, good: int, units: int) -> list[float]:
         """Return what each further unit of `good` adds, as the function `marginal_values` does."""
@@ -224,15 +230,13 @@ def _rows(numbers: ArrayLike) -> Floats:
     return rows
 
 
-@compiled
-def _values(lp: Programme, holdings: Floats, buy: Floats, sell: Floats) -> Floats:
-    values = np.empty(len(holdings))
+@compiled_in_place
+def _fill_values(lp: Programme, holdings: Floats2D, buy: Floats2D, sell: Floats2D, values: Floats) -> None:
     for row in range(len(values)):
         values[row] = _value(lp, holdings[row], buy[row], sell[row])
-    return values
 
 
-@compiled_in_place
+@subroutine
 def _value(lp: Programme, holdings: Floats, buy: Floats, sell: Floats) -> float:
     """Put the holdings and prices into the programme, and solve it."""
     columns = lp.matrix.shape[1]

@@ -17,7 +17,7 @@ from typing import NamedTuple
 import numpy as np
 
 from tacsim.core.arguments import require_type
-from tacsim.util.arrays import Floats, Ints
+from tacsim.util.arrays import Floats, Ints, Ints2D, Ints3D
 from tacsim.util.compiled import compiled_in_place, subroutine
 from tacsim_markets.classic.auctions import DRIFTS, HIGHEST_ASK, LOWEST_ASK, MOVE_GAPS, step_range
 from tacsim_markets.classic.messages import FlightPath, Observation
@@ -102,7 +102,7 @@ def _tables(flight_rule: int, length: int) -> tuple[Ints, Floats]:
 
 
 @compiled_in_place
-def _update_posterior(path: Ints, ranges: Ints, weights: Floats) -> None:
+def _update_posterior(path: Ints2D, ranges: Ints3D, weights: Floats) -> None:
     """Turn the drifts' prior `weights`, which need not add up to 1, into their posterior."""
     for move in range(1, len(path)):
         time, ask = path[move, 0], path[move, 1]

@@ -17,7 +17,7 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from tacsim.util.arrays import Floats, Ints, aligned_zeros
+from tacsim.util.arrays import Floats, Floats2D, Ints, aligned_zeros
 from tacsim.util.compiled import subroutine
 
 # Below these sizes, a number is taken for rounding error. The matrices hold 0, 1 and -1.
@@ -66,12 +66,12 @@ class Programme(NamedTuple):
         branches: A row for each branch taken: the variable, its bounds before, and its value rounded down.
     """
 
-    matrix: Floats
+    matrix: Floats2D
     gain: Floats
     lower: Floats
     upper: Floats
     best: Floats
-    tableau: Floats
+    tableau: Floats2D
     basic: Indices
     nonbasic: Indices
     reduced: Floats
@@ -81,7 +81,7 @@ class Programme(NamedTuple):
     priced: Floats
     perturbation: Floats
     pivots: Ints
-    branches: Floats
+    branches: Floats2D
 
 
 def new_programme(matrix: Floats) -> Programme:

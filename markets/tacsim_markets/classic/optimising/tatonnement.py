@@ -17,7 +17,7 @@ from collections.abc import Sequence
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
-from tacsim.util.arrays import Floats, Ints
+from tacsim.util.arrays import Floats, Floats2D, Ints, Ints2D
 from tacsim.util.compiled import compiled, subroutine
 from tacsim_markets.classic.goods import (
     DAYS,
@@ -101,7 +101,7 @@ def tatonnement(
 
 @compiled
 def _adjust_prices(
-    markets: Ints, surplus: Floats, rooms: float, lowest: Floats, highest: Floats, rates: Floats
+    markets: Ints2D, surplus: Floats2D, rooms: float, lowest: Floats, highest: Floats, rates: Floats
 ) -> Floats:
     """Return the prices by auction and lane. Every inner loop is over lanes, so that it compiles to SIMD.
 

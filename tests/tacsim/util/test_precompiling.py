@@ -1,0 +1,64 @@
+import os
+import subprocess
+import sys
+
+import pytest
+from numba.extending import is_jitted
+
+from tacsim import play
+from tacsim.util.precompiling import signature_of
+
+
+def test_built_in_code_is_called_with_the_types_of_its_annotations():
+    play("classic-finals", rules={"clients": 2})
+    play("scm", ["saa", "expected-value", "deep-maize", "greedy", "botticelli"], rules={"days": 30})
+    modules = [module for name, module in sys.modules.items() if name.startswith("tacsim_")]
+    functions = {each for module in modules for each in vars(module).values() if is_jitted(each)}
+    called = [(function, signature) for function in functions for signature in function.signatures]
+    assert len(called) > 40
+    for function, signature in called:
+        # A literal is typed only while a caller is compiled, and that caller's code then holds the callee's.
+        assert signature == signature_of(function) or "Literal" in str(signature), function
+
+
+KERNEL = """
+from tacsim.util.arrays import Floats2D
+from tacsim.util.compiled import compiled
+
+@compiled
+def first(table: Floats2D) -> float:
+    return table[0, 0]
+
+@compiled
+def last(table: Floats2D) -> float:
+    return table[-1, -1]
+"""
+SCRIPT = """
+import sys
+import numpy as np
+from tacsim.util import precompiling
+import tacsim_kernel as kernel
+
+precompiling.usable_cores = lambda: 2
+{}
+precompiling.precompile()
+table = np.arange(4.0).reshape(2, 2)
+print(kernel.first(table), kernel.last(table))
+print(len(kernel.first.stats.cache_misses) + len(kernel.last.stats.cache_misses))
+"""
+
+
+@pytest.mark.parametrize(
+    ("change", "compiled_here"),
+    [
+        ("precompiling._work_through = lambda jobs: None", 0),
+        ("sys.executable = 'no such python'", 2),
+    ],
+    ids=["by the helper alone", "with no helper"],
+)
+def test_functions_are_compiled(tmp_path, change, compiled_here):
+    (tmp_path / "tacsim_kernel.py").write_text(KERNEL)
+    (tmp_path / "script.py").write_text(SCRIPT.format(change))
+    variables = os.environ | {"NUMBA_CACHE_DIR": str(tmp_path / "cache")}
+    printed = subprocess.check_output([sys.executable, tmp_path / "script.py"], env=variables, text=True)
+    assert printed.split() == ["0.0", "3.0", str(compiled_here)]
