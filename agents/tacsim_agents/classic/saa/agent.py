@@ -6,6 +6,7 @@ that no bid moves. The default here is `HotelProblem`, in which one hotel closes
 raise its price.
 """
 
+import math
 from collections.abc import Callable
 from dataclasses import asdict, replace
 from importlib import import_module
@@ -32,6 +33,7 @@ from tacsim_markets.classic.auctions import MARGIN
 _Weight = Annotated[float, Field(ge=0, le=10)]
 _MakeProblem = Callable[[ClassicTurn, TripPlan, HotelSettings], TwoStageProblem]
 _SIZES = {"evaluations": 128, "scenarios": 128}
+_QUICK_SHARE = 0.01
 _MOST_PLAN_SCENARIOS = 64
 """The shared plan is solved on most turns, and the hotel bids only once a round."""
 
@@ -51,6 +53,7 @@ class SaaHotels(HotelBidding):
         self.saa = saa or SaaOptions()
         self.settings = settings or HotelSettings()
         self._make_problem = make_problem
+        self._last_solve = 0, math.inf  # its scenarios and seconds
 
     def warm_up(self) -> None:
         warm_up_part(SaaHotels)
@@ -59,7 +62,13 @@ class SaaHotels(HotelBidding):
 
     def bid(self, turn: ClassicTurn, plan: TripPlan) -> RoomPrices:
         problem = self._make_problem(turn, plan, self.settings)
+        left, (count, seconds) = turn.deadline.remaining(), self._last_solve
+        # The last round had more hotels open. If even that solve was quick, no pilot need time this one.
+        if seconds < _QUICK_SHARE * left and not self.saa.fill:
+            problem.quick_count = max(count, problem.quick_count)
         result = self.saa.solve(problem, turn, offer=lambda policy: plan.offer_rooms(_room_prices(policy)))
+        if left < math.inf:
+            self._last_solve = result.scenarios, left - turn.deadline.remaining()
         return _room_prices(result.policy)
 
 

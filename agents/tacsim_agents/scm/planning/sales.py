@@ -155,24 +155,25 @@ def demand_curves(
 ) -> DemandCurves:
     """Build the demand curves. `period_of` gives the period of each slot in which building is of use.
 
-    `path` holds tables of demand and rival prices that take the place of the forecast's own.
+    `path` holds tables of demand and rival prices that take the place of the forecast's own. If they
+    have further axes in front, so do the curves' `requested` and `median`.
     """
     demand, rival_prices = path or (forecast.demand, forecast.rival_prices)
     observation = forecast.observation
     rules = observation.rules
     counts, lead_shares = _issues_by_period(period_of.astype(np.int64).tobytes(), *rules.lead_time)
-    counts = counts[: demand.shape[1]]  # the slots may run past the end of the game
+    counts = counts[: demand.shape[-1]]  # the slots may run past the end of the game
     leads = forecast.lead_premium[rules.lead_time[0] : rules.lead_time[1] + 1]
     units = sum(rules.rfq_quantity) / 2 / len(leads) / SKUS_IN_SEGMENT[:, None]
-    requested = (units * (demand[:, 1 : len(counts)] @ counts[1:]))[SEGMENT]
-    median = rival_prices[:, : len(counts)] @ counts / np.outer(NOMINAL, np.maximum(1, counts.sum(axis=0)))
-    today = forecast.rfqs
+    coming = (units * (demand[..., 1 : len(counts)] @ counts[1:])).take(SEGMENT, axis=-2)
+    median = rival_prices[..., : len(counts)] @ counts / np.outer(NOMINAL, np.maximum(1, counts.sum(axis=0)))
+    today, known = forecast.rfqs, np.zeros(coming.shape[-2:])
     accumulate(
-        requested, today.row, period_of.take(last_slots(observation, today.due), mode="clip"), today.quantity
+        known, today.row, period_of.take(last_slots(observation, today.due), mode="clip"), today.quantity
     )
     low, high = rules.reserve_percent
     return DemandCurves(
-        requested,
+        coming + known,
         median,
         np.full(len(lead_shares), forecast.spread),
         lead_shares,

@@ -12,7 +12,6 @@ import numpy as np
 
 from tacsim.util.arrays import Floats
 from tacsim_agents.scm.forecast import Forecast
-from tacsim_agents.scm.paths import Trees
 from tacsim_agents.scm.planning.plan import PERIOD_STARTS, Periods, PlanModel, run_down
 from tacsim_agents.scm.planning.sales import DemandCurves, demand_curves
 from tacsim_agents.scm.tables import BASE_PRICES, NOMINAL
@@ -64,18 +63,13 @@ class BuyingSettings:
     bargain_lot: float = 25
 
     def market(
-        self, forecast: Forecast, periods: Periods, trees: Trees, path: tuple[int, ...]
+        self, forecast: Forecast, periods: Periods, demand: Floats, bids: Floats, rivals_answer: Floats
     ) -> DemandCurves:
-        """Build the demand curves of one path of a tree, with the rivals' answer in them."""
-        bids = trees.rival_prices[path]
-        sell_off = self.clearance * np.exp(-np.arange(bids.shape[1])[::-1] / _CLEARANCE_DAYS)
-        market = demand_curves(
-            forecast, periods.of_slot, (trees.demand[path], bids - np.outer(NOMINAL, sell_off))
-        )
-        answer = (
-            self.answer_factor * trees.rivals_answer[path] * (1 - np.exp(-periods.starts / self.answer_days))
-        )
-        return answered(market, forecast.observation.rules, answer)
+        """Build the demand curves of a path, or of an array of paths, with the rivals' answer in them."""
+        sell_off = self.clearance * np.exp(-np.arange(bids.shape[-1])[::-1] / _CLEARANCE_DAYS)
+        market = demand_curves(forecast, periods.of_slot, (demand, bids - np.outer(NOMINAL, sell_off)))
+        growth = self.answer_factor * (1 - np.exp(-periods.starts / self.answer_days))
+        return answered(market, forecast.observation.rules, np.multiply.outer(rivals_answer, growth))
 
 
 def buffer(safety_stock: Floats, rules: ScmRules, periods: Periods) -> Floats:
@@ -92,7 +86,10 @@ class MeanPath:
 
     def model(self, forecast: Forecast) -> PlanModel:
         periods = Periods(forecast.observation, PERIOD_STARTS)
-        market = self._settings.market(forecast, periods, forecast.mean_tree(), (0, 0))
+        mean = forecast.mean_tree()
+        market = self._settings.market(
+            forecast, periods, mean.demand[0, 0], mean.rival_prices[0, 0], mean.rivals_answer[0, 0]
+        )
         return PlanModel(
             forecast, periods, market, buffer(self.safety_stock, forecast.observation.rules, periods)
         )

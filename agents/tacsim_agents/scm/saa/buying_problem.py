@@ -186,12 +186,17 @@ class BuyingProblem(TwoStageProblem):
         tried: dict[bytes, _Outcome] = {}
 
         def recourse(x: Floats) -> Recourse | None:
-            quantities, outcomes = self._quantities(x), []
+            quantities, outcomes = self._quantities(x), list[_Outcome]()
+            moved = np.zeros_like(prices[0])
             for scenario, start in zip(scenarios, prices, strict=True):
                 if deadline.expired():
                     deadline.note_cut()
                     return None
+                # New requests move all the scenarios' prices much alike, and a nearer start saves steps.
+                before = start.copy()
+                start += moved / max(1, len(outcomes))
                 outcomes.append(self._second_stage(quantities, scenario, start))
+                moved += start - before
             # One cut for all the scenarios takes a few more rounds than one for each, but far less time.
             weights = self.objective.weights([outcome.profit for outcome in outcomes])
             mean = _Outcome._make(np.average(each, 0, weights) for each in zip(*outcomes, strict=True))
@@ -283,19 +288,17 @@ class BuyingProblem(TwoStageProblem):
         Return the PCs requested, the marginal revenue of the first, and its fall if all were sold. Each is by
         tree, path, SKU and period.
         """
-        rules, shape = self._forecast.observation.rules, trees.rivals_answer.shape
-        markets = [self._settings.market(self._forecast, self.periods, trees, n) for n in np.ndindex(shape)]
-        requested, median, spread = (
-            np.array(each).reshape(*shape, -1, len(self.quotes))
-            for each in list(zip(*markets, strict=True))[:3]
+        rules = self._forecast.observation.rules
+        market = self._settings.market(
+            self._forecast, self.periods, trees.demand, trees.rival_prices, trees.rivals_answer[..., None]
         )
-        first, share = markets[0], usual_share(rules)
+        (requested, median, spread), share = market[:3], usual_share(rules)
         level, fall = revenue_terms(share)
-        reserve = (first.lowest_reserve + first.highest_reserve) / 2
+        reserve = (market.lowest_reserve + market.highest_reserve) / 2
         median = np.minimum(
-            reserve, median + first.lead_shares @ first.lead_premium + first.reserve_effect * (reserve - 1)
+            reserve, median + market.lead_shares @ market.lead_premium + market.reserve_effect * (reserve - 1)
         )
-        highest = np.minimum(first.highest_reserve, median + (level + fall * share) * spread)
+        highest = np.minimum(market.highest_reserve, median + (level + fall * share) * spread)
         return (
             requested * affordable(rules, median),
             NOMINAL[:, None] * highest,
