@@ -1,4 +1,4 @@
-"""How quickly `tacsim serve` replies to eight polling clients while `saa` is thinking.
+"""How quickly `tacsim serve` replies to eight polling clients while `saa` thinks: a part of `speed.py`.
 
 One game of nine seats is played on loopback at 20 times real speed. To think for about half of it, `saa`
 works each turn out again until half its time is gone. Only the replies that overlap its thinking count.
@@ -60,7 +60,8 @@ def poll(client: Connection) -> list[tuple[float, float]]:
     return spans
 
 
-def main() -> None:
+def latencies():
+    """Return the milliseconds of each reply that overlaps the thinking."""
     with tempfile.TemporaryDirectory() as folder:
         Path(folder, "timed.py").write_text(TIMED_SAA)
         Path(folder, "nine.toml").write_text(f'game = "classic"\nrules = {{seats = {CLIENTS + 1}}}')
@@ -78,12 +79,4 @@ def main() -> None:
                 server.kill()
         thinking = np.loadtxt(Path(folder, "thinking.txt"))
     overlaps = ((spans[:, :1] < thinking[:, 1]) & (spans[:, 1:] > thinking[:, 0])).any(axis=1)
-    milliseconds = 1000 * np.diff(spans[overlaps])
-    median, p99, slowest = np.percentile(milliseconds, [50, 99, 100])
-    print(f"{overlaps.sum():,} of {len(spans):,} replies came in {np.diff(thinking).sum():.1f} s of thinking")
-    print(f"median {median:.2f} ms, slowest {slowest:.1f} ms")
-    print(f"99th percentile {p99:.1f} ms (target: under 50 ms)")
-
-
-if __name__ == "__main__":
-    main()
+    return 1000 * np.diff(spans[overlaps])

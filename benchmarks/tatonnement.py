@@ -1,6 +1,6 @@
 """2,000 tatonnement scenarios of 300 steps: the compiled loop against NumPy, on the same clients.
 
-python benchmarks/tatonnement.py
+It is a part of `speed.py`.
 """
 
 from time import perf_counter
@@ -69,18 +69,11 @@ def timed(method, *arguments):
     return perf_counter() - started, prices
 
 
-def main():
+def compare():
+    """Return the seconds of the compiled loop, and of each way in NumPy."""
     rng = np.random.default_rng(0)
     markets, flights = draw_rivals(rng.random((2000, 64))), rng.uniform(250, 400, 8)
     tatonnement(markets[:1], flights)
-    compiled, ours = timed(tatonnement, markets, flights)
-    print(f"compiled: {compiled:.3f} s")
-    for method, target in ((numpy_by_client, " (target: at least 20)"), (numpy_by_preferred_stay, "")):
-        seconds, theirs = timed(method, markets, flights)
-        gap = np.abs(ours - theirs).mean()
-        print(f"{method.__name__}: {seconds:.2f} s, {seconds / compiled:.0f} times as long{target}")
-        print(f"    its prices differ from the compiled ones by {gap:.3f} on average")
-
-
-if __name__ == "__main__":
-    main()
+    runs = [timed(each, markets, flights) for each in (tatonnement, numpy_by_client, numpy_by_preferred_stay)]
+    assert all(np.abs(prices - runs[0][1]).mean() < 0.5 for _, prices in runs), "they find other prices"
+    return [seconds for seconds, _ in runs]

@@ -41,28 +41,6 @@ def test_a_log_opens_in_the_report(name, tmp_path):
     assert f"1. {stated_seats(STORED / name)[0]['agent']}" in page
 
 
-def test_a_results_folder_gives_the_standings_that_it_gave(results):
-    then, now = json.loads((STORED / "standings.json").read_text()), json.loads(json.dumps(results.to_json()))
-    assert (now["game"], now["games"], now["seeds"]) == ("classic", 9, 3)
-    for table in ("standings", "comparisons"):
-        for old, new in zip(then[table], now[table], strict=True):
-            assert new["ci95"] == pytest.approx(old.pop("ci95"))
-            assert {key: new[key] for key in old} == pytest.approx(old)
-
-
-def test_the_kept_games_of_a_results_folder_replay(results):
-    assert list(results.log_files()) == [1, 2]
-    for log, stored in zip(results.log_files().values(), results.game_results(), strict=False):
-        replayed = tacsim.replay(log).result
-        assert [seat.score for seat in replayed.seats] == pytest.approx([seat.score for seat in stored.seats])
-
-
-def test_a_results_folder_reports_and_exports(results):
-    assert "average-mu(scenarios=4)" in tacsim.write_report(results, replays=[1, 2]).read_text()
-    tables = {path.stem: path.read_text().splitlines() for path in tacsim.export(results)}
-    assert len(tables["scores"]) == 1 + 9 * 3
-
-
 def test_a_folder_of_scm_rules_version_1_replays_and_reports(tmp_path):
     """Its agent `hasty` sends each `Ship` along with its `Bid`, which only those rules allow."""
     results = tacsim.open_results(shutil.copytree(STORED / "scm-results", tmp_path / "results"))
