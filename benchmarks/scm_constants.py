@@ -2,13 +2,12 @@
 
     python benchmarks/scm_constants.py [--games N] [--seed N] [--workers N]
 
-A game seats `deep-maize` and five `saa`, which have from none to five of their constants changed: switched
+A game seats `deep-maize` and five `saa`, which have from three to seven of their constants changed: switched
 off if that can be done, and else halved or doubled. Scores are regressed on the changes within each game, so
 an effect is that of one change, averaged over the few that go with it. A game takes about 20 s.
 """
 
 import argparse
-from itertools import chain, count, islice
 
 import numpy as np
 from scipy.stats import t
@@ -25,42 +24,37 @@ CHANGES = [
             "patience_days=26",
             "crowding_days=0",
             "value_weight=0",
-            "lost_margin=0.025",
+            "lost_margin=0",
             "gap=500000",
             "solve_every=10",
-            "near_days=12",
+            "near_days=15",
             "far_cover=1",
-            "cover_days=0.01",
+            "cover_days=9",
             "lot_days=1",
             "lot_growth=0",
             "most_days_early=0",
             "reserve_margin=0",
-            "cost_of_delay=0",
-            "bargain_lot=12",
+            "bargain_lot=14",
         )
     ),
-    "bidding.safety_factor=1",
     "bidding.delay_factor=1",
     "bidding.queue_price=0",
     "bidding.free_queue=0",
     "scheduling.premiums=[0, 0, 0, 0, 0]",
     "scheduling.waiting_cost=0",
-    "scheduling.least_cycle_value=0",
-    "scheduling.near_slots=8",
+    "scheduling.near_slots=6",
     "scheduling.delay_factor=1",
 ]
-CHANGES_BY_SEAT = (0, 2, 3, 4, 5)
+CHANGES_BY_SEAT = (3, 4, 5, 6, 7)
 # Half the default, which scores much the same in two thirds of the time.
 SCENARIOS = 6
 
 
 def deal(games, rng):
-    """By game, seat and change: whether it is made. They are dealt from one shuffled pack after another."""
-    cards = chain.from_iterable(rng.permutation(len(CHANGES)) for _ in count())
-    made = np.zeros((games, len(CHANGES_BY_SEAT), len(CHANGES)), bool)
-    for game, seat in np.ndindex(made.shape[:2]):
-        made[game, seat, list(islice(cards, CHANGES_BY_SEAT[seat]))] = True
-    return made
+    """By game, seat and change: whether it is made. Each game deals every change to one of its seats."""
+    seats = np.arange(len(CHANGES_BY_SEAT))
+    holders = rng.permuted(np.tile(seats.repeat(CHANGES_BY_SEAT), (games, 1)), axis=1)
+    return holders[:, None] == seats[:, None]
 
 
 def show(made, scores):

@@ -14,7 +14,7 @@ from tacsim_agents.scm.planning.hedges import Hedges
 from tacsim_agents.scm.planning.plan import FactoryPlanner
 from tacsim_agents.scm.saa.assumptions import BuyingSettings
 from tacsim_agents.scm.saa.buying_problem import BuyingProblem
-from tacsim_agents.scm.saa.production import ProductionProblem, ProductionSettings
+from tacsim_agents.scm.saa.production import HedgedProductionSettings, ProductionProblem
 from tacsim_agents.scm.saa.recourse import BUY, DEFAULT, DISCARD, SELL, STORE
 from tacsim_agents.scm.saa.safety_stock import SafetyStockProblem
 from tacsim_agents.scm.tables import BASE_PRICES, CYCLES, LINE_COMPONENT, NOMINAL, RECIPES
@@ -120,7 +120,13 @@ def production():
     forecast = plan.model.forecast
     bids = [Bid(number, int(median)) for number, median in enumerate(forecast.rival_bids)]
     return ProductionProblem(
-        forecast.observation, forecast, plan, bids, 3, ReusedModel(), ProductionSettings()
+        forecast.observation,
+        forecast,
+        plan,
+        bids,
+        3,
+        ReusedModel(),
+        HedgedProductionSettings(least_cycle_value=3),
     )
 
 

@@ -5,7 +5,7 @@ from functools import partial
 
 from tacsim.util.arrays import Floats, make
 from tacsim_agents.scm.manufacturer import Manufacturer, Procurement, ScmTurn
-from tacsim_agents.scm.parts.bidding import ValueBidding, ValueBiddingSettings
+from tacsim_agents.scm.parts.bidding import HedgedBiddingSettings, ValueBidding
 from tacsim_agents.scm.parts.buying import CoverSettings, SupplierRequests, cover_needs
 from tacsim_agents.scm.parts.scheduling import GreedyScheduleSettings, GreedyScheduling
 from tacsim_agents.scm.planning.hedges import Hedges
@@ -30,7 +30,7 @@ _PLAN = Hedges(
     run_down_days=12,
 )
 _COVER = CoverSettings(far_cover=0.5, cpu_far_cover=0.45, cover_days=12, buffer_days=10)
-_BIDDING = ValueBiddingSettings(safety_factor=1.5, delay_factor=3, queue_price=0)
+_BIDDING = HedgedBiddingSettings(delay_factor=3, queue_price=0)
 # Stock is built for the plan's mean sales over this many days.
 _SALES_DAYS = 30
 

@@ -13,7 +13,7 @@ step from x = 0: each variable goes to its upper bound if its slope exceeds its 
 """
 
 from dataclasses import dataclass
-from typing import ClassVar, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 
@@ -21,14 +21,14 @@ from tacsim.core.arguments import checked
 from tacsim.saa import SaaOptions
 from tacsim.util.arrays import Floats, as_rows
 from tacsim_agents.scm.manufacturer import ScmTurn
-from tacsim_agents.scm.parts.bidding import ValueBidding, ValueBiddingSettings
+from tacsim_agents.scm.parts.bidding import HedgedBiddingSettings, ValueBidding
 from tacsim_agents.scm.parts.buying import CoverSettings
 from tacsim_agents.scm.parts.lots import ProgrammeBuying, RequestSettings, RequestWriter, ranked_lots
 from tacsim_agents.scm.paths import later_prices
 from tacsim_agents.scm.planning.hedges import Hedges
 from tacsim_agents.scm.planning.plan import COMPONENTS, PCS, FactoryPlan, FactoryPlanner
 from tacsim_agents.scm.saa.agent import Lookahead, TwoStageManufacturer
-from tacsim_agents.scm.saa.production import ProductionSettings, SaaScheduling
+from tacsim_agents.scm.saa.production import HedgedProductionSettings, SaaScheduling
 from tacsim_agents.scm.tables import BASE_PRICES, COMPONENT_ROW, cheapest_prices, full_use, usable_offers
 from tacsim_agents.scm.warm_up import example_turn
 from tacsim_markets.scm import SupplierOffer
@@ -43,7 +43,16 @@ _BACKTRACKS = 2
 _LEAST_GAIN = 500
 # Multiplies the imbalance at which a plan counts as solved.
 _TOLERANCE_FACTOR = 4
-_BIDDING = ValueBiddingSettings(queue_price=54, free_queue=0.68)
+_BIDDING = HedgedBiddingSettings(delay_factor=3, queue_price=54, free_queue=0.68)
+_PRODUCTION = HedgedProductionSettings(
+    waiting_cost=0.001,
+    near_slots=16,
+    delay_factor=3,
+    least_cycle_value=3.0,
+    most_scarcity=0.03,
+    rush_premium=0.2,
+    delay_margin=1,
+)
 # In scheduling, the mean orders are estimated from a sample.
 _MEAN = SaaOptions(mean=True, scenarios=24)
 
@@ -63,21 +72,11 @@ class ExpectedValue(TwoStageManufacturer):
         super().__init__(
             buyer,
             ValueBidding(buyer.plan_for, _BIDDING),
-            SaaScheduling(buyer.plan_for, _MEAN, lookahead, HedgedProductionSettings()),
+            SaaScheduling(buyer.plan_for, _MEAN, lookahead, _PRODUCTION),
         )
 
     def warm_up(self) -> None:
         ExpectedValue().decide(example_turn())
-
-
-@dataclass(frozen=True)
-class HedgedProductionSettings(ProductionSettings):
-    most_scarcity: ClassVar[float] = 0.03
-    """The most that is charged for using components now that are cheaper later."""
-    rush_premium: ClassVar[float] = 0.2
-    """Added for each PC of an order that is late unless built now."""
-    delay_margin: ClassVar[int] = 1
-    """Days that are added to the lateness of each delivery of components."""
 
 
 @dataclass(frozen=True)

@@ -26,15 +26,19 @@ from tacsim_markets.scm import Bid
 class ValueBiddingSettings:
     """Guards against winning too much, with `saa`'s values as defaults."""
 
-    safety_factor: float = 1.5
-    """The multiple of the expected wins that the factory must be able to deliver."""
-    delay_factor: float = 3
+    delay_factor: float = 2.7
     """The multiple of its line's present delay by which a delivery of components is taken to be late."""
-    queue_price: float = 44
+    queue_price: float = 47
     """The least that a cycle is worth, in dollars for each day's work in the open orders. Without it, a plan
     that expects prices to fall sells next week's cycles cheaply, and leaves none for urgent RFQs."""
-    free_queue: float = 1.4
+    free_queue: float = 1.3
     """The days of that work that do not count."""
+
+
+@dataclass(frozen=True)
+class HedgedBiddingSettings(ValueBiddingSettings):
+    safety_factor: float = 1.5
+    """The multiple of the expected wins that the factory must be able to deliver. For `saa` it is 1."""
 
 
 @dataclass
@@ -53,9 +57,8 @@ class ValueBidding(Bidding):
         rfqs, costs = forecast.rfqs, self._values(forecast, plan or self.plan_for(forecast))
         scale = forecast.spread * NOMINAL[rfqs.row]
         prices = best_bids(costs, forecast.rival_bids, scale, rfqs.price.astype(np.float64))
-        return deliverable_bids(
-            turn, prices, costs, safety_factor=settings.safety_factor, delay_factor=settings.delay_factor
-        )
+        factor = settings.safety_factor if isinstance(settings, HedgedBiddingSettings) else 1
+        return deliverable_bids(turn, prices, costs, safety_factor=factor, delay_factor=settings.delay_factor)
 
     def _values(self, forecast: Forecast, plan: FactoryPlan) -> Floats:
         """Value one PC of each RFQ, with each cycle at no less than the price of the queue."""

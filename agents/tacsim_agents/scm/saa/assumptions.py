@@ -30,19 +30,19 @@ class BuyingSettings:
     """Multiplies the forecast's `rivals_answer`."""
     answer_days: float = 5
     """The time constant with which rivals answer."""
-    clearance: float = 0.36
+    clearance: float = 0.5
     """Is taken off rival bids on the last day, when all sell off."""
 
     # The programmes.
-    patience: float = 0.68
+    patience: float = 0.7
     """The share of a distant price's excess over an idle line's that a buyer saves by picking cheap days."""
     patience_days: float = 53
     """The days ahead from which that saving sets in."""
-    crowding_days: float = 40
+    crowding_days: float = 22
     """With only this many days left in which to buy, later purchases raise their own price twice as fast."""
-    lost_margin: float = 0.05
+    lost_margin: float = 0.04
     """What a PC that lacks a component loses, beside its cycles. It sets the safety stock."""
-    value_weight: float = 0.35
+    value_weight: float = 0.7
     """The weight of the programme's values against the daily plan's, from 0 to 1."""
     gap: float = 50_000
     """In dollars: the L-shaped method stops once no purchases can earn this much more on the sample."""
@@ -50,17 +50,16 @@ class BuyingSettings:
     """Days from one solve to the next, after the opening."""
 
     # The requests. `CoverSettings` and `RequestSettings` say more.
-    near_days: int = 24
-    """Days ahead that are covered day by day, and for which the safety stock must last."""
-    far_cover: float = 0.75
-    cover_days: float = 12
-    """The time constant of the fall to `far_cover`, and the days in which the safety stock is refilled."""
-    lot_days: float = 3.9
-    lot_growth: float = 0.1
+    near_days: int = 31
+    """Days ahead that are covered day by day."""
+    far_cover: float = 0.8
+    cover_days: float = 19
+    """The time constant of the fall to `far_cover`, and the days that the safety stock must last."""
+    lot_days: float = 3.3
+    lot_growth: float = 0.14
     most_days_early: int = 10
-    reserve_margin: float = 0.044
-    cost_of_delay: float = 0.03
-    bargain_lot: float = 25
+    reserve_margin: float = 0.07
+    bargain_lot: float = 29
 
     def market(
         self, forecast: Forecast, periods: Periods, demand: Floats, bids: Floats, rivals_answer: Floats

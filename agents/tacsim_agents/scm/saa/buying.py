@@ -29,7 +29,7 @@ class SaaBuying(ProgrammeBuying):
         requests = RequestSettings(
             near_days=own.near_days,
             piece_growth=own.lot_growth,
-            cost_of_delay=own.cost_of_delay,
+            cost_of_delay=0,
             bargain_lot=own.bargain_lot,
             bargain_margin=0,
         )
@@ -52,7 +52,7 @@ class SaaBuying(ProgrammeBuying):
         """Refuse no offer, since each request's price limit was what its goods are worth."""
         settings, today = self.settings, turn.observation.day
         if today >= self._next_review:
-            stocking = SafetyStockProblem(plan, settings.near_days, settings.lost_margin)
+            stocking = SafetyStockProblem(plan, round(settings.cover_days), settings.lost_margin)
             stocked = self._saa.solve(stocking, turn, share=0.1)
             if np.isfinite(stocked.value):
                 self._mean_path.safety_stock = stocked.policy

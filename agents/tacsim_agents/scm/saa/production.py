@@ -27,7 +27,7 @@ Under `CVaR` each scenario keeps its own values, and adds a constraint.
 
 from collections.abc import Callable, Iterable, Sequence
 from dataclasses import dataclass, field
-from typing import Any, ClassVar, NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -74,19 +74,27 @@ class ProductionSettings:
     """Tiers: multiples of a SKU's usual share of the later days' cycles."""
     premiums: tuple[float, ...] = (0.005, 0.01, 0.02, 0.04, 0.08)
     """The cost of each PC that is needed beyond each tier."""
-    waiting_cost: float = 0.001
+    waiting_cost: float = 0.0015
     """For each day between building a PC and needing it."""
-    least_cycle_value: float = 3.0
-    """Dollars for a later cycle that the plan calls free, since the plan ignores uncertainty."""
-    near_slots: int = 16
+    near_slots: int = 13
     """Slots of the plan that price a rush order's cycles. Twice as many give the rate of sales, and three
     times as many the saving from building now."""
-    delay_factor: float = 3
+    delay_factor: float = 2.5
     """The multiple of its line's present delay by which a delivery of components is taken to be late."""
-    # Only `expected-value` has these hedges.
-    most_scarcity: ClassVar[float] = 0
-    rush_premium: ClassVar[float] = 0
-    delay_margin: ClassVar[int] = 0
+
+
+@dataclass(frozen=True)
+class HedgedProductionSettings(ProductionSettings):
+    """Adds `expected-value`'s hedges, which are off by default."""
+
+    least_cycle_value: float = 0
+    """Dollars for a later cycle that the plan calls free."""
+    most_scarcity: float = 0
+    """The most that is charged for using components now that are cheaper later."""
+    rush_premium: float = 0
+    """Added for each PC of an order that is late unless built now."""
+    delay_margin: int = 0
+    """Days that are added to the lateness of each delivery of components."""
 
 
 @dataclass
@@ -184,7 +192,7 @@ class ProductionProblem(TwoStageProblem):
         scip: ReusedModel,
         settings: ProductionSettings,
     ) -> None:
-        self._settings = settings
+        self._settings = HedgedProductionSettings(**vars(settings))
         self._observation, self._forecast, self._plan = observation, forecast, plan
         self._lookahead, self._scip = lookahead, scip
         self._slots = observation.rules.lead_time[1] + lookahead
