@@ -57,7 +57,7 @@ def sales(market: DemandCurves, prices: Floats) -> Floats:
     """Find the sales of each good at these prices. PCs are the first goods of each period."""
     skus, periods = market.requested.shape
     sold = np.zeros((periods, len(prices) // periods))
-    sold[:, :skus] = units_sold(market, 0, prices.reshape(sold.shape)[:, :skus].copy())
+    sold[:, :skus] = units_sold(market, prices.reshape(sold.shape)[:, :skus].copy())
     return sold.ravel()
 
 

@@ -94,7 +94,7 @@ class Hedges:
         """Return 1 in a usual market. It falls to 0 in a slump, in which nothing would sell even at cost."""
         if not self.slump_utilisation:
             return 1.0
-        sold = units_sold(market, 0, np.ascontiguousarray((RECIPES @ quotes(forecast, periods)).T))
+        sold = units_sold(market, np.ascontiguousarray((RECIPES @ quotes(forecast, periods)).T))
         capacity = periods.slots * forecast.observation.rules.factory_cycles
         return min(1.0, float((sold @ CYCLES).sum() / (self.slump_utilisation * capacity)))
 

@@ -125,12 +125,12 @@ def sold_at(market: DemandCurves, period: int, row: int, cost: float) -> float:
 
 
 @compiled
-def units_sold(market: DemandCurves, first_period: int, costs: Floats2D) -> Floats:
-    """Evaluate the demand curves at `costs`, which are by period (from `first_period`) and SKU."""
+def units_sold(market: DemandCurves, costs: Floats2D) -> Floats:
+    """Evaluate the demand curves at `costs`, which are by period and SKU."""
     sold = np.empty(costs.shape)
     for n in range(len(costs)):
         for row in range(len(NOMINAL)):
-            sold[n, row] = sold_at(market, first_period + n, row, costs[n, row])
+            sold[n, row] = sold_at(market, n, row, costs[n, row])
     return sold
 
 

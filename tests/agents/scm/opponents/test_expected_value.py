@@ -92,7 +92,7 @@ class PlainBuying(Program):
         )
         # The PCs that sell between two costs earn the middle of them.
         prices = np.linspace(-0.1, 1.26, 69)[:, None, None] * NOMINAL
-        curve = [units_sold(self.problem.market, 0, np.tile(each, (3, 1))) for each in prices]
+        curve = [units_sold(self.problem.market, np.tile(each, (3, 1))) for each in prices]
         sold, revenue = staircase(np.maximum(0, -np.diff(curve, axis=0)), (prices[:-1] + prices[1:]) / 2)
 
         nothing, left = np.zeros((1, 26)), model.endowment - discard

@@ -32,7 +32,7 @@ def ten_days_market():
 
 
 def sold_at(market, pc_costs):
-    return units_sold(market, 0, pc_costs[None])[0]
+    return units_sold(market, pc_costs[None])[0]
 
 
 def settled_outlook(observation):

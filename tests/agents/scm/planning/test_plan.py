@@ -61,4 +61,4 @@ def test_merging_like_lead_times_hardly_changes_sales():
     assert len(merged.lead_premium) < len(market.lead_premium) / 2
     for share in (0.3, 0.5, 0.7):
         costs = np.tile(share * NOMINAL, (len(market.spread), 1))
-        np.testing.assert_allclose(units_sold(merged, 0, costs), units_sold(market, 0, costs), rtol=0.02)
+        np.testing.assert_allclose(units_sold(merged, costs), units_sold(market, costs), rtol=0.02)
