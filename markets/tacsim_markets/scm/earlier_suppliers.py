@@ -7,7 +7,7 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from tacsim.util.arrays import Floats, Ints
+from tacsim.util.arrays import Floats2D, Ints
 from tacsim.util.compiled import compiled, subroutine
 from tacsim_markets.scm.recording import Amendment
 from tacsim_markets.scm.rules import MAX_PRICE
@@ -32,7 +32,7 @@ _MOST_PASSES = 1000
 @compiled
 def _plan_and_quote(
     today: int,
-    requests: Floats,
+    requests: Floats2D,
     due: Ints,
     committed: Ints,
     capacity: int,

@@ -3,22 +3,28 @@ import subprocess
 import sys
 
 import pytest
-from numba.extending import is_jitted
 
+GAMES = """
+import sys
+from numba.extending import is_jitted
 from tacsim import play
 from tacsim.util.precompiling import signature_of
 
+play("classic-finals", rules={"clients": 2})
+play("scm", ["saa", "expected-value", "deep-maize", "greedy", "botticelli"], rules={"days": 30})
+modules = [module for name, module in sys.modules.items() if name.startswith("tacsim_")]
+for function in {each for module in modules for each in vars(module).values() if is_jitted(each)}:
+    for signature in function.signatures:
+        # A literal is typed only while a caller is compiled, and that caller's code then holds the callee's.
+        print(function.__name__, signature == signature_of(function) or "Literal" in str(signature))
+"""
+
 
 def test_built_in_code_is_called_with_the_types_of_its_annotations():
-    play("classic-finals", rules={"clients": 2})
-    play("scm", ["saa", "expected-value", "deep-maize", "greedy", "botticelli"], rules={"days": 30})
-    modules = [module for name, module in sys.modules.items() if name.startswith("tacsim_")]
-    functions = {each for module in modules for each in vars(module).values() if is_jitted(each)}
-    called = [(function, signature) for function in functions for signature in function.signatures]
-    assert len(called) > 40
-    for function, signature in called:
-        # A literal is typed only while a caller is compiled, and that caller's code then holds the callee's.
-        assert signature == signature_of(function) or "Literal" in str(signature), function
+    # In a fresh process, since other tests call these functions with types of their own.
+    calls = subprocess.check_output([sys.executable, "-c", GAMES], text=True).splitlines()
+    assert len(calls) > 40
+    assert [call for call in calls if not call.endswith("True")] == []
 
 
 KERNEL = """
