@@ -8,9 +8,12 @@ up. Brackets hold 95% intervals over the instances, and every difference is pair
 are written to FOLDER.
 """
 
+import os
 import sys
 from itertools import product
 from pathlib import Path
+
+os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")  # an idle thread would count in the processor times
 
 import numpy as np
 from paper_runs import PROBLEMS, SEED, batches
