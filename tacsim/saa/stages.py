@@ -261,7 +261,10 @@ def _compile(
         "cp.minimum, cp.pos and cp.abs. For others, write a TwoStageProblem with solve_cvxpy."
     )
     try:
-        data = problem.get_problem_data(cp.SCIP, enforce_dpp=bool(trace), ignore_dpp=not trace)[0]
+        # Left to choose, CVXPY may take a backend that makes no tensors.
+        data = problem.get_problem_data(
+            cp.SCIP, enforce_dpp=bool(trace), ignore_dpp=not trace, canon_backend=cp.SCIPY_CANON_BACKEND
+        )[0]
     except cp.error.DCPError:
         raise UserError(
             f"{where} breaks CVXPY's rules: the reward must be concave and the constraints convex, so no "
