@@ -1,4 +1,4 @@
-"""The manual's table of speeds, as Markdown. It takes a quarter of an hour, and needs an idle machine.
+"""The manual's table of speeds, as Markdown. It takes about ten minutes, and needs an idle machine.
 
     python benchmarks/speed.py [PART ...]
 
