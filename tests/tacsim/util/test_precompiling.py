@@ -8,9 +8,17 @@ GAMES = """
 import sys
 from numba.extending import is_jitted
 from tacsim import play
+from tacsim.core.game import Streams, new_clock
 from tacsim.util.precompiling import signature_of
+from tacsim_markets.scm import ScmRules
+from tacsim_markets.scm.game import ScmGame
 
+earlier = ScmGame.of_version(2)(ScmRules(days=3), Streams(0), new_clock())
+earlier.start()
+earlier.env.run()
 play("classic-finals", rules={"clients": 2})
+play("classic", ["attac", "whitebear", "tatonnement+saa", "equilibrium+saa"], rules={"clients": 2})
+play("classic", ["saa"])
 play("scm", ["saa", "expected-value", "deep-maize", "greedy", "botticelli"], rules={"days": 30})
 modules = [module for name, module in sys.modules.items() if name.startswith("tacsim_")]
 for function in {each for module in modules for each in vars(module).values() if is_jitted(each)}:

@@ -93,7 +93,8 @@ def test_it_buys_less_for_an_uncertain_demand_than_for_its_mean():
 @pytest.mark.slow
 def test_it_buys_less_if_rivals_will_answer_and_more_if_suppliers_will_be_short():
     assert bought(pcs=0.72, later=0.7, answer=1.5) < 0.9 * bought(pcs=0.72, later=0.7)
-    problem = BuyingProblem(FORECAST, settings=BuyingSettings(gap=1000))  # so later purchases are crowded
+    # At the defaults, later purchases are crowded. The default gap would blur the difference.
+    problem = BuyingProblem(FORECAST, settings=BuyingSettings(gap=1000))
     short, usual = (
         problem.solve(problem.scenarios(tree(later=0.5, capacity=c)), Deadline()) for c in (0.5, 1)
     )
