@@ -5,7 +5,10 @@ python benchmarks/env_steps.py
 Times are processor time. A plain game counts as many steps as the environment takes over it.
 """
 
+import os
 from time import process_time
+
+os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
 
 import numpy as np
 

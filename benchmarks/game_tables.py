@@ -6,11 +6,14 @@ Times are processor time, with all agents in this process. Reading is `export --
 The ratio is the mean over the games, with Student's 95% interval.
 """
 
+import os
 import sys
 import tempfile
 import tracemalloc
 from pathlib import Path
 from time import process_time
+
+os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
 
 import numpy as np
 from scipy import stats

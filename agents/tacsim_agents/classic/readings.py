@@ -36,7 +36,7 @@ def round_number(seen: Observation) -> int:
 
 
 def hotel_asks(seen: Observation) -> Floats:
-    return np.array([seen.quotes[hotel].ask for hotel in HOTELS])
+    return np.array([seen.quotes[hotel].ask for hotel in HOTELS], np.float64)
 
 
 def hotels_closed(seen: Observation) -> list[bool]:
