@@ -1,10 +1,10 @@
 """TAC SCM: what each of `saa`'s constants is worth.
 
-    python benchmarks/scm_constants.py [--games N] [--seed N] [--workers N]
+    python benchmarks/scm_constants.py [GROUP] [--games N] [--seed N] [--workers N]
 
-A game seats `deep-maize` and five `saa`, which have from three to seven of their constants changed: switched
-off if that can be done, and else halved or doubled. Scores are regressed on the changes within each game, so
-an effect is that of one change, averaged over the few that go with it. A game takes about 20 s.
+A game seats `deep-maize` and five `saa`. Each constant of the group is switched off, or nearly, in two or
+three of them. Scores are regressed on the changes within each game, so an effect is that of one change,
+averaged over the others of its group. A game takes about 20 s.
 """
 
 import argparse
@@ -13,80 +13,85 @@ import numpy as np
 from scipy.stats import t
 from scm_standings import play_all
 
-CHANGES = [
-    *(
-        f"procurement.{change}"
-        for change in (
-            "answer_factor=1.85",
-            "answer_days=0.01",
-            "clearance=0",
-            "patience=0",
-            "patience_days=26",
-            "crowding_days=0",
-            "value_weight=0",
-            "lost_margin=0",
-            "gap=500000",
-            "solve_every=10",
-            "near_days=15",
-            "far_cover=1",
-            "cover_days=9",
-            "lot_days=1",
-            "lot_growth=0",
-            "most_days_early=0",
-            "reserve_margin=0",
-            "bargain_lot=14",
-        )
-    ),
-    "bidding.delay_factor=1",
-    "bidding.queue_price=0",
-    "bidding.free_queue=0",
-    "scheduling.premiums=[0, 0, 0, 0, 0]",
-    "scheduling.waiting_cost=0",
-    "scheduling.near_slots=6",
-    "scheduling.delay_factor=1",
-]
-CHANGES_BY_SEAT = (3, 4, 5, 6, 7)
+# Changes can hide or undo each other's effects, so one that shows none is also in a smaller group.
+GROUPS = {
+    "alone": ["procurement.answer_factor=1"],
+    "small": [
+        "procurement.answer_factor=1",
+        "procurement.clearance=0",
+        "procurement.spell_days=1",
+        "procurement.lost_margin=0",
+        "procurement.value_weight=0",
+        "procurement.near_days=15",
+        "procurement.reserve_margin=0",
+    ],
+    "middling": [
+        "procurement.answer_factor=1",
+        "procurement.clearance=0",
+        "procurement.patience_days=0",
+        "procurement.crowding_days=0",
+        "procurement.spell_days=1",
+        "procurement.lost_margin=0",
+        "procurement.value_weight=0",
+        "procurement.lot_growth=0",
+        "procurement.most_days_early=0",
+        "bidding.free_queue=0",
+        "scheduling.premiums=[0, 0, 0, 0, 0]",
+    ],
+    "large": [
+        "procurement.patience=0",
+        "procurement.gap=5000000",
+        "procurement.solve_every=30",
+        "procurement.near_days=15",
+        "procurement.reserve_margin=0",
+        "bidding.queue_price=0",
+        "bidding.delay_factor=1",
+        "scheduling.near_slots=1",
+    ],
+}
+SEATS = 5
 # Half the default, which scores much the same in two thirds of the time.
 SCENARIOS = 6
 
 
-def deal(games, rng):
-    """By game, seat and change: whether it is made. Each game deals every change to one of its seats."""
-    seats = np.arange(len(CHANGES_BY_SEAT))
-    holders = rng.permuted(np.tile(seats.repeat(CHANGES_BY_SEAT), (games, 1)), axis=1)
-    return holders[:, None] == seats[:, None]
+def deal(games, changes, rng):
+    """By game, seat and change: whether it is made."""
+    ranks = rng.random((games, SEATS, changes)).argsort(axis=1)
+    return ranks < rng.integers(SEATS // 2, SEATS // 2 + 2, (games, 1, changes))
 
 
-def show(made, scores):
-    x = (made - made.mean(axis=1, keepdims=True)).reshape(-1, len(CHANGES))
+def show(changes, made, scores):
+    x = (made - made.mean(axis=1, keepdims=True)).reshape(-1, len(changes))
     y = (scores - scores.mean(axis=1, keepdims=True)).ravel()
-    freedom = len(y) - len(scores) - len(CHANGES)
+    freedom = len(y) - len(scores) - len(changes)
     if freedom < 1:
         print("There are too few games to tell the effects apart.")
         return
     inverse = np.linalg.pinv(x.T @ x)
     effects = inverse @ x.T @ y
     errors = np.sqrt(np.diag(inverse) * ((y - x @ effects) ** 2).sum() / freedom)
-    for change, effect, error in zip(CHANGES, effects, errors, strict=True):
+    for change, effect, error in zip(changes, effects, errors, strict=True):
         print(f"{change:40} {effect:+.2f} ± {t.ppf(0.975, freedom) * error:.2f} million")
 
 
 def main():
     parser = argparse.ArgumentParser(description=__doc__, formatter_class=argparse.RawTextHelpFormatter)
+    parser.add_argument("group", nargs="?", choices=GROUPS, default="large")
     parser.add_argument("--games", type=int, default=2)
     parser.add_argument("--seed", type=int, default=2000)
     parser.add_argument("--workers", type=int)
     options = parser.parse_args()
-    made = deal(options.games, np.random.default_rng(options.seed))
+    changes = GROUPS[options.group]
+    made = deal(options.games, len(changes), np.random.default_rng(options.seed))
     line_ups = [
         [
-            *(f"saa({', '.join([f'scenarios={SCENARIOS}', *np.array(CHANGES)[seat]])})" for seat in game),
+            *(f"saa({', '.join([f'scenarios={SCENARIOS}', *np.array(changes)[seat]])})" for seat in game),
             "deep-maize",
         ]
         for game in made
     ]
     games = play_all(line_ups, range(options.seed, options.seed + options.games), options.workers)
-    show(made, np.array([[seat["score"] for seat in game[:-1]] for game in games]))
+    show(changes, made, np.array([[seat["score"] for seat in game[:-1]] for game in games]))
 
 
 if __name__ == "__main__":

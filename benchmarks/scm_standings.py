@@ -28,12 +28,6 @@ from tacsim_markets.scm.catalogue import BOOK_VALUES
 
 FINALISTS = ["saa", "deep-maize", "greedy", "botticelli"]
 BY_SCENARIOS = {1: "saa(scenarios=1)", 3: "saa(scenarios=3)", 12: "saa", 36: "saa(scenarios=36)"}
-# Switched off one at a time by `scm_constants.py`, none of these has an effect that can be told from chance.
-WITHOUT_MINOR_CONSTANTS = (
-    "saa(procurement.answer_days=0.01, procurement.value_weight=0, procurement.lost_margin=0, "
-    "procurement.far_cover=1, procurement.lot_growth=0, procurement.most_days_early=0, "
-    "scheduling.premiums=[0, 0, 0, 0, 0], scheduling.delay_factor=1)"
-)
 # Each field is a list of line-ups, which take turns.
 FIELDS = {
     "sampling": [["saa", "expected-value", "deep-maize"] * 2],
@@ -41,7 +35,6 @@ FIELDS = {
     "finals": [[*FINALISTS, *twice] for twice in combinations(FINALISTS, 2)],
     "dummies": [["saa", "saa(buy_ahead=20)", "expected-value", "deep-maize", "dummy", "dummy"]],
     "scenarios": [[*BY_SCENARIOS.values(), "deep-maize", "deep-maize"]],
-    "constants": [["saa", WITHOUT_MINOR_CONSTANTS, "deep-maize"] * 2],
 }
 
 

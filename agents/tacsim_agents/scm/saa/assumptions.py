@@ -28,8 +28,6 @@ class BuyingSettings:
     # The market.
     answer_factor: float = 3.7
     """Multiplies the forecast's `rivals_answer`."""
-    answer_days: float = 5
-    """The time constant with which rivals answer."""
     clearance: float = 0.5
     """Is taken off rival bids on the last day, when all sell off."""
 
@@ -40,6 +38,8 @@ class BuyingSettings:
     """The days ahead from which that saving sets in."""
     crowding_days: float = 22
     """With only this many days left in which to buy, later purchases raise their own price twice as fast."""
+    spell_days: int = 19
+    """The days that the safety stock must last, and over which it is refilled."""
     lost_margin: float = 0.04
     """What a PC that lacks a component loses, beside its cycles. It sets the safety stock."""
     value_weight: float = 0.7
@@ -52,14 +52,9 @@ class BuyingSettings:
     # The requests. `CoverSettings` and `RequestSettings` say more.
     near_days: int = 31
     """Days ahead that are covered day by day."""
-    far_cover: float = 0.8
-    cover_days: float = 19
-    """The time constant of the fall to `far_cover`, and the days that the safety stock must last."""
-    lot_days: float = 3.3
     lot_growth: float = 0.14
     most_days_early: int = 10
     reserve_margin: float = 0.07
-    bargain_lot: float = 29
 
     def market(
         self, forecast: Forecast, periods: Periods, demand: Floats, bids: Floats, rivals_answer: Floats
@@ -67,8 +62,8 @@ class BuyingSettings:
         """Build the demand curves of a path, or of an array of paths, with the rivals' answer in them."""
         sell_off = self.clearance * np.exp(-np.arange(bids.shape[-1])[::-1] / _CLEARANCE_DAYS)
         market = demand_curves(forecast, periods.of_slot, (demand, bids - np.outer(NOMINAL, sell_off)))
-        growth = self.answer_factor * (1 - np.exp(-periods.starts / self.answer_days))
-        return answered(market, forecast.observation.rules, np.multiply.outer(rivals_answer, growth))
+        factor = self.answer_factor * (periods.starts > 0)  # rivals cannot answer within the first period
+        return answered(market, forecast.observation.rules, np.multiply.outer(rivals_answer, factor))
 
 
 def buffer(safety_stock: Floats, rules: ScmRules, periods: Periods) -> Floats:

@@ -27,20 +27,15 @@ class SaaBuying(ProgrammeBuying):
     def _writer(self, plan: FactoryPlan) -> RequestWriter:
         own = self.settings
         requests = RequestSettings(
-            near_days=own.near_days,
-            piece_growth=own.lot_growth,
-            cost_of_delay=0,
-            bargain_lot=own.bargain_lot,
-            bargain_margin=0,
+            near_days=own.near_days, piece_growth=own.lot_growth, cost_of_delay=0, bargain_margin=0
         )
         observation = plan.model.forecast.observation
         one_order = sum(observation.rules.rfq_quantity) / 2
         cover = CoverSettings(
-            far_cover=own.far_cover,
-            cpu_far_cover=own.far_cover,
-            cover_days=own.cover_days,
-            buffer_days=own.cover_days,
-            lot_days=own.lot_days,
+            far_cover=1,
+            cpu_far_cover=1,
+            buffer_days=own.spell_days,
+            lot_days=1,
             lot_growth=own.lot_growth,
             smallest_lot=one_order / factory_size(observation),
             most_days_early=own.most_days_early,
@@ -52,7 +47,7 @@ class SaaBuying(ProgrammeBuying):
         """Refuse no offer, since each request's price limit was what its goods are worth."""
         settings, today = self.settings, turn.observation.day
         if today >= self._next_review:
-            stocking = SafetyStockProblem(plan, round(settings.cover_days), settings.lost_margin)
+            stocking = SafetyStockProblem(plan, settings.spell_days, settings.lost_margin)
             stocked = self._saa.solve(stocking, turn, share=0.1)
             if np.isfinite(stocked.value):
                 self._mean_path.safety_stock = stocked.policy

@@ -49,6 +49,7 @@ from tacsim_agents.scm.tables import (
     clipped,
     component_stock,
     factory_size,
+    holding_rate,
     last_slots,
     lowest_bids,
     pc_stock,
@@ -74,25 +75,25 @@ class ProductionSettings:
     """Tiers: multiples of a SKU's usual share of the later days' cycles."""
     premiums: tuple[float, ...] = (0.005, 0.01, 0.02, 0.04, 0.08)
     """The cost of each PC that is needed beyond each tier."""
-    waiting_cost: float = 0.0015
-    """For each day between building a PC and needing it."""
     near_slots: int = 13
     """Slots of the plan that price a rush order's cycles. Twice as many give the rate of sales, and three
     times as many the saving from building now."""
-    delay_factor: float = 2.5
-    """The multiple of its line's present delay by which a delivery of components is taken to be late."""
 
 
 @dataclass(frozen=True)
 class HedgedProductionSettings(ProductionSettings):
     """Adds `expected-value`'s hedges, which are off by default."""
 
+    waiting_cost: float | None = None
+    """For each day between building a PC and needing it, in place of the game's storage and interest."""
     least_cycle_value: float = 0
     """Dollars for a later cycle that the plan calls free."""
     most_scarcity: float = 0
     """The most that is charged for using components now that are cheaper later."""
     rush_premium: float = 0
     """Added for each PC of an order that is late unless built now."""
+    delay_factor: float = 1
+    """The multiple of its line's present delay by which a delivery of components is taken to be late."""
     delay_margin: int = 0
     """Days that are added to the lateness of each delivery of components."""
 
@@ -293,11 +294,12 @@ class ProductionProblem(TwoStageProblem):
         scarcity = np.minimum(
             parts[:, :1] - np.minimum.accumulate(parts, axis=1), settings.most_scarcity * NOMINAL[:, None]
         )
+        waiting = holding_rate(self._observation) if settings.waiting_cost is None else settings.waiting_cost
         return RecourseCosts(
             nominal=NOMINAL,
             daily_share=selling * cycles / (selling @ CYCLES),
             saving=np.outer(CYCLES, cycle_values) - scarcity,
-            waiting_cost=settings.waiting_cost * NOMINAL,
+            waiting_cost=waiting * NOMINAL,
             later_sales=selling,
             unsold_cost=RECIPES @ plan.component_values[:, 0],
             crowding=np.array(settings.crowding, np.float64),
