@@ -2,9 +2,9 @@
 
     python benchmarks/scm_constants.py [GROUP] [--games N] [--seed N] [--workers N]
 
-A game seats `deep-maize` and five `saa`. Each constant of the group is switched off, or nearly, in two or
-three of them. Scores are regressed on the changes within each game, so an effect is that of one change,
-averaged over the others of its group. A game takes about 20 s.
+A game seats `deep-maize` and five `saa`, or three in the group that has two dummies. Each constant of the
+group is switched off, or nearly, in about half of them. Scores are regressed on the changes within each game,
+so an effect is that of one change, averaged over the others of its group. A game takes about 15 s.
 """
 
 import argparse
@@ -13,51 +13,37 @@ import numpy as np
 from scipy.stats import t
 from scm_standings import play_all
 
-# Changes can hide or undo each other's effects, so one that shows none is also in a smaller group.
+# Changes can hide or undo each other's effects, so those that do are kept in different groups.
 GROUPS = {
-    "alone": ["procurement.answer_factor=1"],
-    "small": [
-        "procurement.answer_factor=1",
-        "procurement.clearance=0",
-        "procurement.spell_days=1",
-        "procurement.lost_margin=0",
-        "procurement.value_weight=0",
-        "procurement.near_days=15",
-        "procurement.reserve_margin=0",
-    ],
-    "middling": [
-        "procurement.answer_factor=1",
+    "1": [
         "procurement.clearance=0",
         "procurement.patience_days=0",
         "procurement.crowding_days=0",
-        "procurement.spell_days=1",
         "procurement.lost_margin=0",
-        "procurement.value_weight=0",
         "procurement.lot_growth=0",
         "procurement.most_days_early=0",
         "bidding.free_queue=0",
         "scheduling.premiums=[0, 0, 0, 0, 0]",
     ],
-    "large": [
-        "procurement.patience=0",
+    "2": [
         "procurement.gap=5000000",
         "procurement.solve_every=30",
         "procurement.near_days=15",
-        "procurement.reserve_margin=0",
-        "bidding.queue_price=0",
         "bidding.delay_factor=1",
         "scheduling.near_slots=1",
     ],
+    "3": ["procurement.answer_factor=1", "procurement.patience=0", "bidding.queue_price=0"],
+    "4": ["procurement.spell_days=1", "procurement.value_weight=0", "procurement.reserve_margin=0"],
+    "dummies": ["procurement.far_cover=1", "scheduling.delay_factor=1"],
 }
-SEATS = 5
 # Half the default, which scores much the same in two thirds of the time.
 SCENARIOS = 6
 
 
-def deal(games, changes, rng):
+def deal(games, seats, changes, rng):
     """By game, seat and change: whether it is made."""
-    ranks = rng.random((games, SEATS, changes)).argsort(axis=1)
-    return ranks < rng.integers(SEATS // 2, SEATS // 2 + 2, (games, 1, changes))
+    ranks = rng.random((games, seats, changes)).argsort(axis=1)
+    return ranks < rng.integers(seats // 2, seats // 2 + 2, (games, 1, changes))
 
 
 def show(changes, made, scores):
@@ -76,22 +62,24 @@ def show(changes, made, scores):
 
 def main():
     parser = argparse.ArgumentParser(description=__doc__, formatter_class=argparse.RawTextHelpFormatter)
-    parser.add_argument("group", nargs="?", choices=GROUPS, default="large")
+    parser.add_argument("group", nargs="?", choices=GROUPS, default="3")
     parser.add_argument("--games", type=int, default=2)
     parser.add_argument("--seed", type=int, default=2000)
     parser.add_argument("--workers", type=int)
     options = parser.parse_args()
     changes = GROUPS[options.group]
-    made = deal(options.games, len(changes), np.random.default_rng(options.seed))
+    rivals = ["deep-maize", *["dummy"] * 2 * (options.group == "dummies")]
+    seats = 6 - len(rivals)
+    made = deal(options.games, seats, len(changes), np.random.default_rng(options.seed))
     line_ups = [
         [
             *(f"saa({', '.join([f'scenarios={SCENARIOS}', *np.array(changes)[seat]])})" for seat in game),
-            "deep-maize",
+            *rivals,
         ]
         for game in made
     ]
     games = play_all(line_ups, range(options.seed, options.seed + options.games), options.workers)
-    show(changes, made, np.array([[seat["score"] for seat in game[:-1]] for game in games]))
+    show(changes, made, np.array([[seat["score"] for seat in game[:seats]] for game in games]))
 
 
 if __name__ == "__main__":

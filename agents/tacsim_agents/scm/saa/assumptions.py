@@ -39,7 +39,7 @@ class BuyingSettings:
     crowding_days: float = 22
     """With only this many days left in which to buy, later purchases raise their own price twice as fast."""
     spell_days: int = 19
-    """The days that the safety stock must last, and over which it is refilled."""
+    """The days that the safety stock must last, and the time constant of the fall to `far_cover`."""
     lost_margin: float = 0.04
     """What a PC that lacks a component loses, beside its cycles. It sets the safety stock."""
     value_weight: float = 0.7
@@ -52,6 +52,7 @@ class BuyingSettings:
     # The requests. `CoverSettings` and `RequestSettings` say more.
     near_days: int = 31
     """Days ahead that are covered day by day."""
+    far_cover: float = 0.8
     lot_growth: float = 0.14
     most_days_early: int = 10
     reserve_margin: float = 0.07

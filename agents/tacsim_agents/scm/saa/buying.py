@@ -32,10 +32,10 @@ class SaaBuying(ProgrammeBuying):
         observation = plan.model.forecast.observation
         one_order = sum(observation.rules.rfq_quantity) / 2
         cover = CoverSettings(
-            far_cover=1,
-            cpu_far_cover=1,
+            far_cover=own.far_cover,
+            cpu_far_cover=own.far_cover,
+            cover_days=own.spell_days,
             buffer_days=own.spell_days,
-            lot_days=1,
             lot_growth=own.lot_growth,
             smallest_lot=one_order / factory_size(observation),
             most_days_early=own.most_days_early,
