@@ -83,7 +83,7 @@ class PlainBuying(Plain):
             *(activity(cost[:, kind], slope[:, kind], rises) for kind in (STORE, DISCARD, DEFAULT)),
             strict=True,
         )
-        shares = np.append(np.linspace(0, 0.4, 25), [0.6, 1])[:, None, None]
+        shares = np.append(np.linspace(0, 0.4, 41), [0.6, 1])[:, None, None]
         sold, loss = activity(cost[:, SELL], slope[:, SELL], shares * most[:, SELL] / slope[:, SELL])
         # The order book's rise counts today's requests too; the rest of a later purchase's rise does not.
         book = np.divide(chance, rise, out=np.zeros_like(rise), where=rise > 0)
