@@ -11,12 +11,15 @@ from tacsim.saa.scip import ReusedModel
 from tacsim_agents.scm.saa.production import (
     Production,
     ProductionLimits,
+    ProductionProblem,
+    ProductionSettings,
     RecourseCosts,
     best_production,
     production_value,
     unit_values,
 )
 from tacsim_agents.scm.tables import CYCLES, NOMINAL, RECIPES
+from tacsim_markets.scm import Rates
 
 ROWS = [0, 3, 15]
 
@@ -81,6 +84,15 @@ def test_scenarios_value_a_safety_stock_that_their_mean_does_not():
     sampled, averaged = (unit_values(recourse, n, 50)[0] for n in (needs, needs.mean(axis=0, keepdims=True)))
     assert (np.diff(sampled) <= 0).all()
     assert sampled[18] > 0 > averaged[18]
+
+
+@pytest.mark.parametrize(("storage", "deposit", "daily"), [(0, 0, 0), (50, 0, 0.001845), (0, 11, 0.0005)])
+def test_a_pc_that_waits_costs_the_games_own_storage_and_interest(storage, deposit, daily):
+    plan = scm.small_factory()
+    forecast = plan.model.forecast
+    seen = forecast.observation._replace(rates=Rates(debt=12, deposit=deposit, storage=storage))
+    problem = ProductionProblem(seen, forecast, plan, [], 3, ReusedModel(), ProductionSettings())
+    assert problem.recourse.waiting_cost == pytest.approx(daily * NOMINAL, rel=0.001)
 
 
 @pytest.mark.parametrize("tail", [1, 0.5])
