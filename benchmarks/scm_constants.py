@@ -16,12 +16,9 @@ from scm_standings import play_all
 # Changes can hide or undo each other's effects, so those that do are kept in different groups.
 GROUPS = {
     "1": [
-        "procurement.clearance=0",
         "procurement.patience_days=0",
         "procurement.crowding_days=0",
         "procurement.lost_margin=0",
-        "procurement.lot_growth=0",
-        "procurement.most_days_early=0",
         "bidding.free_queue=0",
         "scheduling.premiums=[0, 0, 0, 0, 0]",
     ],
@@ -34,7 +31,8 @@ GROUPS = {
     ],
     "3": ["procurement.answer_factor=1", "procurement.patience=0", "bidding.queue_price=0"],
     "4": ["procurement.spell_days=1", "procurement.value_weight=0", "procurement.reserve_margin=0"],
-    "dummies": ["procurement.far_cover=1", "scheduling.delay_factor=1"],
+    "5": ["procurement.clearance=0", "procurement.lot_growth=0", "procurement.most_days_early=0"],
+    "dummies": ["procurement.far_cover=1"],
 }
 # Half the default, which scores much the same in two thirds of the time.
 SCENARIOS = 6

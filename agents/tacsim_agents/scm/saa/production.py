@@ -78,8 +78,6 @@ class ProductionSettings:
     near_slots: int = 13
     """Slots of the plan that price a rush order's cycles. Twice as many give the rate of sales, and three
     times as many the saving from building now."""
-    delay_factor: float = 2.5
-    """The multiple of its line's present delay by which a delivery of components is taken to be late."""
 
 
 @dataclass(frozen=True)
@@ -94,8 +92,10 @@ class HedgedProductionSettings(ProductionSettings):
     """The most that is charged for using components now that are cheaper later."""
     rush_premium: float = 0
     """Added for each PC of an order that is late unless built now."""
+    delay_factor: float = 1
+    """The multiple of its line's present delay by which a delivery of components is taken to be late."""
     delay_margin: int = 0
-    """Days that are added to the lateness of each delivery of components."""
+    """Days that are added to that lateness."""
 
 
 @dataclass
