@@ -68,8 +68,7 @@ def test_cvxpy_without_a_solution_gives_none():
 
 
 MARKET_SPLIT = """
-import numpy as np, pyscipopt, signal, threading, tacsim, tacsim.saa
-signal.signal(signal.SIGINT, signal.default_int_handler)
+import numpy as np, pyscipopt, threading, tacsim, tacsim.saa
 model = pyscipopt.Model()
 items = [model.addVar(vtype="B") for _ in range(60)]
 for row in np.random.default_rng(0).integers(100, size=(7, 60)).tolist():

@@ -129,8 +129,7 @@ def test_the_command_prints_its_address_and_stores_the_game(tmp_path):
 
 
 IN_A_LOOP = """
-import asyncio, signal, numpy as np, tacsim
-signal.signal(signal.SIGINT, signal.default_int_handler)
+import asyncio, numpy as np, tacsim
 
 async def cell():
     numbers = dict(port=np.int64(0), seed=np.int64(5), games=np.array(1), wait=np.float32(0))

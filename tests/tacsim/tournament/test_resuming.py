@@ -27,7 +27,7 @@ def held(gate, process):
 @pytest.mark.slow
 def test_a_stopped_run_takes_its_workers_along_and_continues(stop, unbroken):
     gate = Gate()
-    with started("tacsim", *COMMAND, env=gate.environment, preexec_fn=heed_ctrl_c) as process:
+    with started("tacsim", *COMMAND, env=gate.environment) as process:
         workers = held(gate, process)
         process.send_signal(stop)
         _, errors = process.communicate(timeout=120)
@@ -39,11 +39,6 @@ def test_a_stopped_run_takes_its_workers_along_and_continues(stop, unbroken):
     again = tacsim(*COMMAND, "--json")
     assert "6 of 30 games are already in out" in again.stderr
     assert json.loads(again.stdout) == as_json(unbroken)
-
-
-def heed_ctrl_c():
-    """A test run started in the background would pass on its deafness to SIGINT."""
-    signal.signal(signal.SIGINT, signal.SIG_DFL)
 
 
 @pytest.mark.slow
