@@ -159,7 +159,7 @@ def run_match(
 
 @contextmanager
 def rarer_collections() -> Iterator[None]:
-    """Collect garbage less often. By default Python spends a quarter of a game rescanning its log."""
+    """Collect garbage less often. By default Python spends a quarter of a game rescanning live objects."""
     youngest, *older = gc.get_threshold()
     gc.set_threshold(youngest and max(youngest, _OBJECTS_BETWEEN_COLLECTIONS), *older)
     try:

@@ -14,7 +14,7 @@ from tacsim.core.agent import Modeler, Turn
 from tacsim.core.deadline import Deadline, Stopwatch
 from tacsim.core.game import Refusal
 from tacsim.core.records import GameResult
-from tacsim.engine.match import Match, MatchInPlay
+from tacsim.engine.match import Match, MatchInPlay, rarer_collections
 from tacsim.env.encoding import Encoding, member_of
 from tacsim.isolation.hosting import Hosting
 from tacsim.isolation.runner import Answer, Runner
@@ -120,7 +120,7 @@ class Episode:
         with ExitStack() as stack:
             for runner in runners:
                 stack.enter_context(closing(runner))
-            self._in_play = MatchInPlay(match, runners)
+            self._in_play = MatchInPlay(match, runners, keep_moves=False)
             self._turns = self._in_play.turns()
             self._play_to_a_step()
             if self.result is not None:
@@ -136,6 +136,7 @@ class Episode:
     def close(self) -> None:
         self._runners.close()
 
+    @rarer_collections()
     def _play_to_a_step(self) -> None:
         for observations in self._turns:
             is_step = {learner.see(observations[seat]) for seat, learner in enumerate(self.learners)}
