@@ -22,21 +22,30 @@ def requests(agent, turn):
     return [each for each in agent.procurement.buy(turn) if isinstance(each, RequestQuote) and each.quantity]
 
 
+def after_a_solve(agent, quotes):
+    """The requests of two days, since a line takes only five a day and the other lots wait."""
+    return [requests(agent, day_with(quotes, SEEN._replace(day=day, offers=()))) for day in (10, 11)]
+
+
 @pytest.mark.parametrize("kind", [Saa, ExpectedValue])
 def test_it_buys_far_ahead_when_quotes_are_low_and_waits_when_they_are_high(kind):
     low, high = (sum(r.quantity for r in requests(kind(), day_with(q)) if r.due > 60) for q in (0.52, 0.8))
     assert low > 0
     assert high == 0
+    assert all(each.due <= 65 for sent in after_a_solve(kind(), 0.8) for each in sent)
 
 
 def test_requests_keep_to_the_horizon_and_to_each_lines_allowance():
-    sent = requests(Saa(buy_ahead=50), day_with(0.52))
-    assert (
-        max(each.due for each in sent)
-        <= SEEN.day + 50
-        < max(each.due for each in requests(Saa(), day_with(0.52)))
-    )
+    sent, unlimited = (requests(agent, day_with(0.52)) for agent in (Saa(buy_ahead=50), Saa()))
+    assert max(each.due for each in sent) <= SEEN.day + 50 < max(each.due for each in unlimited)
     assert max(Counter((each.supplier, each.component) for each in sent).values()) == 5
+
+
+def test_the_lots_that_wait_for_the_next_day_keep_to_the_horizon_too():
+    limited, free = (after_a_solve(agent, 0.52) for agent in (Saa(buy_ahead=50), Saa()))
+    assert max(each.due for each in limited[0]) <= 60
+    assert max(each.due for each in limited[1]) <= 61 < max(each.due for each in free[1])
+    assert max(Counter((each.supplier, each.component) for each in limited[0]).values()) == 5
 
 
 @pytest.mark.parametrize(
