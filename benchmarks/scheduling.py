@@ -1,4 +1,4 @@
-"""`exact` against Appendix A.2 with S = 8, and the time of `saa` with S = 1,000.
+"""`exact` against Appendix A.2 with S = 8, its growth from S = 1, and the time of `saa` with S = 1,000.
 
     python benchmarks/scheduling.py [SECONDS]
 
@@ -44,6 +44,8 @@ def main():
     print(f"exact {exact.mean() * 1000:.2f} ms; Appendix A.2 {reference.mean():.2f} s (means of {TIMED})")
     print(f"exact is {reference.sum() / exact.sum():,.0f} times faster (target: 1,000)", end="; ")
     print(f"by instance, median {np.median(reference / exact):,.0f} and least {min(reference / exact):,.0f}")
+    single = np.mean([seconds(each.solve, each.sample(1, rng)) for each in map(ReferenceProblem, instances)])
+    print(f"Appendix A.2 takes {reference.mean() / single:,.0f} times as long as its {single:.3f} s at S = 1")
     print(f"saa with S = 1,000: {sampled.mean():.3f} s, at most {sampled.max():.3f} s (target: under 1 s)")
 
 
