@@ -3,7 +3,8 @@
     python benchmarks/bidding_reference.py [FILE]
 
 Without a file it draws an instance: tatonnement hotel prices, and tickets that cost 60 to 120 and sell for
-15 less. Times are processor seconds, with model building and without imports.
+15 less. It then times `saa` alone on 16 drawn instances, since some are far harder than others. Times are
+processor seconds, with model building and without imports.
 """
 
 import json
@@ -54,3 +55,5 @@ if __name__ == "__main__":
     document = json.loads(Path(sys.argv[1]).read_text()) if sys.argv[1:] else example()
     fast = timed(document, "saa")
     print(f"saa is {timed(document, 'reference') / fast:.0f} times faster (target: 40, in under 1 GB)")
+    taken = sorted(timed(example(seed=seed), "saa") for seed in range(16))
+    print("saa on 16 instances, in seconds:", *(f"{seconds:.1f}" for seconds in taken))
