@@ -42,7 +42,11 @@ def timed(document, method):
     tacsim.solve("bidding", {**document, "scenarios": document["scenarios"][:1]}, method=method)
     started = time.process_time()
     answer = tacsim.solve("bidding", document, method=method, all_scenarios=True)
-    seconds = time.process_time() - started
+    return answer, time.process_time() - started
+
+
+def show(document, method):
+    answer, seconds = timed(document, method)
     peak = resource.getrusage(resource.RUSAGE_SELF).ru_maxrss / (1e9 if sys.platform == "darwin" else 1e6)
     print(
         f"{method}: {answer['objective']:.4f} (bound {answer['bound']:.2f}), {seconds:.2f} s, {peak:.2f} GB",
@@ -53,7 +57,7 @@ def timed(document, method):
 
 if __name__ == "__main__":
     document = json.loads(Path(sys.argv[1]).read_text()) if sys.argv[1:] else example()
-    fast = timed(document, "saa")
-    print(f"saa is {timed(document, 'reference') / fast:.0f} times faster (target: 40, in under 1 GB)")
-    taken = sorted(timed(example(seed=seed), "saa") for seed in range(16))
+    fast = show(document, "saa")
+    print(f"saa is {show(document, 'reference') / fast:.0f} times faster (target: 40, in under 1 GB)")
+    taken = sorted(timed(example(seed=seed), "saa")[1] for seed in range(16))
     print("saa on 16 instances, in seconds:", *(f"{seconds:.1f}" for seconds in taken))
